@@ -121,3 +121,6 @@ func (t *Task) changes(yield func(int, []byte) bool) {
 		yield(own.Offset, t.image[own.Offset:end:end])
 	}
 }
+
+// Image returns the state as the task sees it, for reading. Only the globals and its own variables are current.
+func (t *Task) Image() []byte { return t.image }
