@@ -132,7 +132,7 @@ func (m *Machine) ReceiveWitness(now time.Duration, frame []byte) {
 	superseded := r.Epoch > m.epoch && r.Holder != m.boot.Box
 	switch {
 	case present && r.Granted:
-		m.win(now, r.Epoch, "the witness granted the epoch")
+		m.win(now, r.Epoch, Granted, "the witness granted the epoch")
 	case superseded && m.role == wire.Seeking:
 		m.bar(now, fmt.Sprintf("the witness gave epoch %d to the peer", r.Epoch))
 	case superseded && m.role == wire.Primary && m.lead.phase == shared:
@@ -140,7 +140,7 @@ func (m *Machine) ReceiveWitness(now time.Duration, frame []byte) {
 		m.startSeeking(now, false, fmt.Sprintf("the witness is at epoch %d", r.Epoch))
 	case superseded && m.role == wire.Primary && m.followed(now):
 		// The peer follows this unit, so that epoch was won by a box that has been replaced.
-		m.win(now, r.Epoch+1, "it caught up with the witness")
+		m.win(now, r.Epoch+1, Unopposed, "it caught up with the witness")
 	case superseded && m.role == wire.Primary:
 		m.standDown(now)
 		m.live = false

@@ -42,7 +42,7 @@ func (m *Machine) hearSeeking(now time.Duration) {
 	case p.Role != wire.Seeking:
 		// It still counts on an earlier state of this unit, and stops when it hears from it.
 	case p.Is(wire.Vote) && m.meantForMe() && p.Epoch > m.epoch && m.canLead():
-		m.win(now, max(p.Epoch, m.arbiter.epoch), "the peer stepped aside")
+		m.win(now, max(p.Epoch, m.arbiter.epoch), Voted, "the peer stepped aside")
 	case p.Echo >= m.since && m.peerOutranks():
 		// The echo shows that the peer hears us. A vote for a deaf one would strand the plant.
 		m.vote(now)
@@ -109,10 +109,10 @@ func (m *Machine) tickSeeking(now time.Duration) time.Duration {
 	switch {
 	case m.cfg.Paths == 0 && m.canLead():
 		m.promisedAt = never
-		m.win(now, m.epoch+1, "the project has one unit")
+		m.win(now, m.epoch+1, Unopposed, "the project has one unit")
 	case !m.claiming(now):
 	case m.noGrant:
-		m.win(now, m.epoch+1, "sabotage")
+		m.win(now, m.epoch+1, Granted, "sabotage")
 	case m.cfg.WitnessKey == nil:
 		return m.decideByReference(now)
 	}
@@ -130,7 +130,7 @@ func (m *Machine) decideByReference(now time.Duration) time.Duration {
 		m.bar(now, "it was cut off or stalled for so long that its peer may have gone on without it")
 	case !a.answered():
 	case m.peerGaveUp(now), !m.peerAlive(now) && now >= listened:
-		m.win(now, m.epoch+1, "a reference point answered")
+		m.win(now, m.epoch+1, ByReference, "a reference point answered")
 	case now < listened:
 		return listened
 	}
@@ -153,12 +153,13 @@ func (m *Machine) Force(now time.Duration) error {
 	case !m.canLead():
 		return errors.New("this unit has no application")
 	}
-	m.win(now, max(m.epoch, m.arbiter.epoch)+forceStep, "an operator forced it")
+	m.win(now, max(m.epoch, m.arbiter.epoch)+forceStep, Forced, "an operator forced it")
 	return nil
 }
 
 // win makes this unit the primary, alone. It takes control once any lease that it lent is over.
-func (m *Machine) win(now time.Duration, epoch uint64, how string) {
+func (m *Machine) win(now time.Duration, epoch uint64, way Way, how string) {
+	m.way, m.unbroken = way, m.continues(way)
 	if !m.live {
 		stored := m.boot.Stored
 		m.ledger.Head.Seq, m.ledger.Head.Clock = stored.Seq, stored.Clock

@@ -28,7 +28,7 @@ func (p *process) carrier(app []byte) func(from, to []byte) {
 		clear(to)
 		copy(to[nameSize+1:], from[nameSize:])
 		binary.LittleEndian.PutUint64(to, (nameOf(from)+1)*0x9e3779b97f4a7c15+uint64(crc32.ChecksumIEEE(app)))
-		p.judge.carried(from, to, app)
+		p.judge.carried(p, from, to, app)
 	}
 }
 

@@ -18,6 +18,7 @@ const (
 	bumpless    = "bumpless"
 	neverStale  = "a stale unit never starts alone"
 	neverMixed  = "state and application belong together"
+	oneLine     = "a line of commits never forks"
 	recovers    = "the pair recovers"
 )
 
@@ -36,6 +37,10 @@ type commit struct {
 	sum    uint32
 	clock  time.Duration
 	app    []byte // nil for the initial state, which suits any
+	// line changes whenever a unit takes control and does not count on an unbroken succession.
+	line int
+	// brokenIn is the last such spell that began from this state. A real unit commits that at once.
+	brokenIn int
 	// heldBy says which units have ever had this state, or one that follows from it.
 	heldBy [2]bool
 }
@@ -65,6 +70,9 @@ type judge struct {
 	excused    int
 	restarting [2]bool
 
+	// tips has the last commit of each line that a history may hold.
+	tips map[int]*commit
+
 	written   *write
 	writtenAt time.Duration
 
@@ -90,19 +98,20 @@ func (j *judge) find(state []byte) *commit {
 	return j.commits[name]
 }
 
-func (j *judge) scanned(p *process, parent uint64, clock time.Duration) {
+func (j *judge) scanned(p *process, parent uint64, clock time.Duration) *commit {
 	c := &commit{parent: j.commits[parent], sum: sumOf(p.image), clock: clock, app: p.app}
 	c.depth = c.parent.depth + 1
 	if clock <= c.parent.clock {
 		j.violation(bumpless, fmt.Sprintf("unit %s scanned at %v, after a cycle at %v", p.name(), clock, c.parent.clock))
 	}
 	j.commits[nameOf(p.image)] = c
+	return c
 }
 
 // carried is called by each unit that carries a state over, and they must agree.
-func (j *judge) carried(from, to, app []byte) {
+func (j *judge) carried(p *process, from, to, app []byte) {
 	if parent := j.find(from); parent != nil && j.find(to) == nil {
-		j.commits[nameOf(to)] = &commit{parent: parent, depth: parent.depth + 1, sum: sumOf(to), clock: parent.clock, app: app}
+		j.commits[nameOf(to)] = &commit{parent: parent, depth: parent.depth + 1, sum: sumOf(to), clock: parent.clock, app: app, line: p.line}
 	}
 }
 
@@ -112,7 +121,10 @@ func (j *judge) observe(p *process) {
 		return
 	}
 	c := j.find(state)
-	j.hold(p, c)
+	if j.hold(p, c); !p.leading && p.machine.Status(p.clock()).Role == wire.Standby {
+		p.followed = j.spells
+		j.stored(c)
+	}
 	if len(state) != j.sizeOf(p.app) || c != nil && c.app != nil && !bytes.Equal(c.app, p.app) {
 		j.violation(neverMixed, fmt.Sprintf("unit %s holds a state of another application than its own", p.name()))
 	}
@@ -121,6 +133,21 @@ func (j *judge) observe(p *process) {
 func (j *judge) hold(p *process, c *commit) {
 	for ; c != nil && !c.heldBy[p.index]; c = c.parent {
 		c.heldBy[p.index] = true
+	}
+}
+
+// stored follows a commit into a unit's history, where two of one line must never have the same place.
+func (j *judge) stored(c *commit) {
+	if c == nil || c.line == 0 || c.brokenIn != 0 {
+		return
+	}
+	if j.tips == nil {
+		j.tips = map[int]*commit{}
+	}
+	if tip := j.tips[c.line]; c.follows(tip) {
+		j.tips[c.line] = c
+	} else if !tip.follows(c) {
+		j.violation(oneLine, fmt.Sprintf("cycles %d and %d are of one line, and neither follows from the other", c.depth, tip.depth))
 	}
 }
 
@@ -152,6 +179,7 @@ func (j *judge) restarts(p *process) {
 
 func (j *judge) leads(p *process) {
 	j.spells++
+	before := p.spell
 	p.spell = j.spells
 	state := p.machine.State()
 	c := j.find(state)
@@ -159,6 +187,7 @@ func (j *judge) leads(p *process) {
 		j.violation(bumpless, fmt.Sprintf("unit %s took control with a state that no cycle produced", p.name()))
 		return
 	}
+	j.chooseLine(p, c, before)
 	switch {
 	case j.restarting[p.index]:
 		j.restarting[p.index] = false
@@ -173,6 +202,18 @@ func (j *judge) leads(p *process) {
 	}
 }
 
+// chooseLine follows the start of a spell from c. before is the process's last spell.
+func (j *judge) chooseLine(p *process, c *commit, before int) {
+	switch {
+	case !p.machine.Succession().Unbroken:
+		p.line, c.brokenIn = p.spell, p.spell
+	case c.brokenIn != 0 && c.brokenIn <= max(p.followed, before):
+		p.line = c.brokenIn
+	default:
+		p.line = c.line
+	}
+}
+
 func (j *judge) releases(p *process) *commit {
 	c := j.find(p.machine.Released().State)
 	if c == nil || !p.machine.Settled() {
@@ -180,6 +221,7 @@ func (j *judge) releases(p *process) *commit {
 		return &commit{}
 	}
 	j.hold(p, c)
+	j.stored(c)
 	if p.spell != j.spells {
 		// A replaced primary that reads an old acknowledgement. The device shows whether it does harm.
 		return c

@@ -27,9 +27,12 @@ type process struct {
 	owed              *role.Record
 
 	leading bool
-	spell   int  // the judge's number for this time in control
-	voted   bool // the judge has seen a vote reach this process
-	lease   time.Duration
+	spell   int // the judge's number for this time in control
+	line    int // and for the line of its commits
+	// followed is the latest spell in which it was a standby.
+	followed int
+	voted    bool // the judge has seen a vote reach this process
+	lease    time.Duration
 
 	pending, unanswered *write
 	drained             func()
@@ -119,9 +122,10 @@ func (p *process) scan() {
 		p.image[nameSize+p.rand.IntN(len(p.image)-nameSize)]++
 	}
 	p.changes = delta.Append(p.changes[:0], 0, p.machine.State(), p.image)
-	p.judge.scanned(p, parent, clock)
+	cycle := p.judge.scanned(p, parent, clock)
 	p.later(p.between(50*us, ms), func() {
 		p.later(p.interval, p.scan)
+		cycle.line = p.line
 		p.machine.Commit(p.clock(), tenure, clock, nil, p.changes)
 	})
 }
