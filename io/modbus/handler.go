@@ -27,7 +27,7 @@ func (h *handler) HandleCoils(r *mb.CoilsRequest) ([]bool, error) {
 			data[i/8] |= 1 << (i % 8)
 		}
 	}
-	return nil, h.write(image.Coil, r.Addr, r.Quantity, data)
+	return nil, h.write(r.ClientAddr, image.Coil, r.Addr, r.Quantity, data)
 }
 
 func (h *handler) HandleDiscreteInputs(r *mb.DiscreteInputsRequest) ([]bool, error) {
@@ -42,7 +42,7 @@ func (h *handler) HandleHoldingRegisters(r *mb.HoldingRegistersRequest) ([]uint1
 	for _, register := range r.Args {
 		data = binary.BigEndian.AppendUint16(data, register)
 	}
-	return nil, h.write(image.HoldingRegister, r.Addr, r.Quantity, data)
+	return nil, h.write(r.ClientAddr, image.HoldingRegister, r.Addr, r.Quantity, data)
 }
 
 func (h *handler) HandleInputRegisters(r *mb.InputRegistersRequest) ([]uint16, error) {
@@ -82,10 +82,10 @@ func (h *handler) readRegisters(table image.Table, address, quantity uint16) ([]
 	return registers, nil
 }
 
-func (h *handler) write(table image.Table, address, quantity uint16, data []byte) error {
+func (h *handler) write(client string, table image.Table, address, quantity uint16, data []byte) error {
 	ctx, cancel := context.WithTimeout(h.ctx, writeTimeout)
 	defer cancel()
-	err := h.process.Write(ctx, func(l *Layout, _ []byte) ([]Write, error) {
+	err := h.process.Write(ctx, client, func(l *Layout, _ []byte) ([]Write, error) {
 		return l.write(span{table, int(address), int(quantity)}, data)
 	})
 	if refusal, ok := errors.AsType[mb.Error](err); ok {

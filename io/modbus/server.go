@@ -31,7 +31,8 @@ type Process interface {
 	Read(read func(l *Layout, state []byte)) error
 	// Write returns once all the values that resolve gives are released, or ctx has
 	// ended. It may call resolve again if the layout changes, and returns its error as it is.
-	Write(ctx context.Context, resolve func(l *Layout, state []byte) ([]Write, error)) error
+	// client is the address that the request came from.
+	Write(ctx context.Context, client string, resolve func(l *Layout, state []byte) ([]Write, error)) error
 }
 
 // Write is a client's new value for one variable, as the state holds it.

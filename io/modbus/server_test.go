@@ -38,7 +38,7 @@ func (m *memory) Read(read func(*Layout, []byte)) error {
 	return m.err
 }
 
-func (m *memory) Write(_ context.Context, resolve func(*Layout, []byte) ([]Write, error)) error {
+func (m *memory) Write(_ context.Context, _ string, resolve func(*Layout, []byte) ([]Write, error)) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	writes, err := resolve(m.layout, m.state)
@@ -179,7 +179,7 @@ type stuck struct {
 	entered, left chan struct{}
 }
 
-func (s stuck) Write(ctx context.Context, _ func(*Layout, []byte) ([]Write, error)) error {
+func (s stuck) Write(ctx context.Context, _ string, _ func(*Layout, []byte) ([]Write, error)) error {
 	close(s.entered)
 	<-ctx.Done()
 	close(s.left)

@@ -183,7 +183,7 @@ func (p process) Read(read func(*modbus.Layout, []byte)) error {
 	return nil
 }
 
-func (p process) Write(ctx context.Context, resolve func(*modbus.Layout, []byte) ([]modbus.Write, error)) error {
+func (p process) Write(ctx context.Context, _ string, resolve func(*modbus.Layout, []byte) ([]modbus.Write, error)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err := p.await(ctx, p.readable); err != nil {
