@@ -36,7 +36,7 @@ func listen(folder, name string, handler http.Handler) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{&http.Server{Handler: handler, ReadTimeout: requestLimit}}
+	s := &Server{&http.Server{Handler: handler, ReadTimeout: requestLimit, ConnContext: identify}}
 	// It ends only through Close.
 	go func() { _ = s.http.Serve(listener) }()
 	return s, nil
