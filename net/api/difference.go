@@ -17,6 +17,8 @@ type Difference struct {
 	Tasks      []SettingChange  `json:"tasks,omitempty"`
 	IO         []SettingChange  `json:"io,omitempty"`
 	Policy     []SettingChange  `json:"policy,omitempty"`
+	// History is about alarms, trends, archives and the audit trail.
+	History []SettingChange `json:"history,omitempty"`
 }
 
 // A Change says what happened to one thing.
@@ -70,7 +72,7 @@ type SettingChange struct {
 
 // Empty reports whether deploying would change nothing.
 func (d Difference) Empty() bool {
-	return !d.Recompiled && len(d.Code)+len(d.Variables)+len(d.Tasks)+len(d.IO)+len(d.Policy) == 0
+	return !d.Recompiled && len(d.Code)+len(d.Variables)+len(d.Tasks)+len(d.IO)+len(d.Policy)+len(d.History) == 0
 }
 
 // WriteText writes the report for people.
@@ -87,6 +89,7 @@ func (d Difference) WriteText(w io.Writer) error {
 	writeChanges(&text, "Tasks", d.Tasks)
 	writeChanges(&text, "I/O", d.IO)
 	writeChanges(&text, "Policy", d.Policy)
+	writeChanges(&text, "History", d.History)
 	_, err := io.WriteString(w, text.String())
 	return err
 }

@@ -37,9 +37,11 @@ func (c *Config) build(problems *report) (*Deployment, error) {
 	if err != nil {
 		return nil, errors.Join(problems.err(), err)
 	}
-	d := &Deployment{App: a, IO: c.resolve(a, problems), Policy: c.tasks.resolve(a, problems)}
+	r := resolver{problems, a, map[int]*node{}}
+	d := &Deployment{App: a, IO: c.resolve(r), Policy: c.tasks.resolve(a, problems)}
 	d.Connections = c.connectionSettings()
 	d.Exchange = c.exchange.Plan
+	d.Archives, d.Audit = r.archives(c.archives), r.audit(c.unaudited)
 	if err := problems.err(); err != nil {
 		return nil, err
 	}

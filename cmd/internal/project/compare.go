@@ -28,6 +28,8 @@ func Compare(old, next *Deployment) api.Difference {
 	}
 	d.IO = append(d.IO, compareSettings(connectionTree(old), connectionTree(next))...)
 	d.IO = append(d.IO, compareSettings(treeOf(old.Exchange), treeOf(next.Exchange))...)
+	d.History = append(d.History, compareSettings(treeOf(old.Archives), treeOf(next.Archives))...)
+	d.History = append(d.History, compareSettings(auditTree(old), auditTree(next))...)
 	d.Recompiled = d.Code == nil && !bytes.Equal(old.App.Encode(), next.App.Encode())
 	for _, c := range app.Changes(old.App, next.App) {
 		d.Variables = append(d.Variables, api.VariableChange{Name: c.Name, Count: c.Count, In: c.In, Change: variableChanges[c.Aspect], From: c.From, To: c.To})

@@ -18,6 +18,7 @@ import (
 var partNouns = map[string]string{
 	"tasks": "task", "devices": "device", "inputs": "input", "outputs": "output", "served": "served", "connections": "connection",
 	"published": "published", "subscriptions": "subscription", "variables": "variable",
+	"archives": "archive", "columns": "column",
 }
 
 // boundKeys are what a point or an indicator takes from the place of its variable.
@@ -89,7 +90,7 @@ func (t tree) name() string { return cmp.Or(t.settings["name"], t.settings["vari
 func (t tree) summary() string {
 	var list []string
 	for _, key := range keysOfBoth(t.settings, nil) {
-		if value := t.settings[key]; key != "name" && key != "variable" && !slices.Contains([]string{"", "false", "0s"}, value) {
+		if value := t.settings[key]; key != "name" && (key != "variable" || value != t.name()) && !slices.Contains([]string{"", "false", "0s"}, value) {
 			list = append(list, key+" = "+value)
 		}
 	}

@@ -233,13 +233,13 @@ func setTo(field reflect.Value, n int) {
 	}
 }
 
-// A field that is added to the I/O map or the policy is tested here without a word about it.
+// A field that is added to a deployment's settings is tested here without a word about it.
 func TestCompareMissesNoSetting(t *testing.T) {
 	a := deploymentOf(t, "a.st", "PROGRAM Plant END_PROGRAM"+oneTask).App
 	filled := func(changed string) (d *Deployment, paths []string) {
 		d = &Deployment{App: a}
-		for _, part := range []string{"IO", "Policy", "Connections", "Exchange"} {
-			eachSetting(reflect.ValueOf(d).Elem().FieldByName(part), part, func(path string, field reflect.Value) {
+		for part := range reflect.TypeFor[deploymentSettings]().Fields() {
+			eachSetting(reflect.ValueOf(d).Elem().FieldByName(part.Name), part.Name, func(path string, field reflect.Value) {
 				paths = append(paths, path)
 				setTo(field, map[bool]int{false: 1, true: 2}[path == changed])
 			})
@@ -247,14 +247,14 @@ func TestCompareMissesNoSetting(t *testing.T) {
 		return d, paths
 	}
 	old, paths := filled("")
-	if n := reflect.TypeFor[deploymentSettings]().NumField(); n != 4 || len(paths) < 100 {
-		t.Fatalf("a deployment has %d settings in %d parts; Compare knows IO, Policy, Connections and Exchange", len(paths), n)
+	if len(paths) < 100 {
+		t.Fatalf("a deployment has only %d settings", len(paths))
 	}
 	for _, path := range paths {
 		next, _ := filled(path)
 		d := Compare(old, next)
-		named := slices.ContainsFunc(slices.Concat(d.IO, d.Policy), func(c api.SettingChange) bool { return c != rebinding })
-		bound := slices.Contains([]string{"Offset", "Task", "Writers"}, path[strings.LastIndex(path, ".")+1:])
+		named := slices.ContainsFunc(slices.Concat(d.IO, d.Policy, d.History), func(c api.SettingChange) bool { return c != rebinding })
+		bound := strings.HasPrefix(path, "IO") && slices.Contains([]string{"Offset", "Task", "Writers"}, path[strings.LastIndex(path, ".")+1:])
 		if d.Empty() || named == bound {
 			t.Errorf("%s gave %+v", path, d)
 		}

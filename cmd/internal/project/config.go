@@ -50,6 +50,9 @@ type Config struct {
 	lists      []ioList
 
 	connections []connection
+
+	archives  []declaredArchive
+	unaudited []*node
 }
 
 // Unit is one box of the pair.

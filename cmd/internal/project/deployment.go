@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"bumpless/ctrl/app"
+	"bumpless/historian/archive"
 	"bumpless/io/image"
 	"bumpless/io/message"
 	"bumpless/net/exchange"
@@ -34,6 +35,9 @@ type Deployment struct {
 
 	Exchange exchange.Plan
 
+	Archives archive.Plan
+	Audit    Audit
+
 	warnings []string
 }
 
@@ -48,11 +52,21 @@ type deploymentSettings struct {
 
 	Connections *[]message.Settings `json:"connections"`
 	Exchange    *exchange.Plan      `json:"exchange"`
+
+	Archives *archive.Plan `json:"archives"`
+	Audit    *Audit        `json:"audit"`
+}
+
+func (d *Deployment) settings() *deploymentSettings {
+	return &deploymentSettings{
+		IO: &d.IO, Policy: &d.Policy, Connections: &d.Connections, Exchange: &d.Exchange,
+		Archives: &d.Archives, Audit: &d.Audit,
+	}
 }
 
 // Encode gives the same bytes for the same project, on any unit and in any folder.
 func (d *Deployment) Encode() []byte {
-	settings, err := json.Marshal(deploymentSettings{&d.IO, &d.Policy, &d.Connections, &d.Exchange})
+	settings, err := json.Marshal(d.settings())
 	if err != nil {
 		panic(err) // only a table that Build and DecodeDeployment refuse
 	}
@@ -86,7 +100,7 @@ func DecodeDeployment(data []byte) (*Deployment, error) {
 	// An unknown field would be a setting that this build silently ignores.
 	decoder := json.NewDecoder(bytes.NewReader(body[:size]))
 	decoder.DisallowUnknownFields()
-	if err = decoder.Decode(&deploymentSettings{&d.IO, &d.Policy, &d.Connections, &d.Exchange}); err == nil {
+	if err = decoder.Decode(d.settings()); err == nil {
 		err = d.validate()
 	}
 	if err != nil {
@@ -99,6 +113,7 @@ func DecodeDeployment(data []byte) (*Deployment, error) {
 func (d *Deployment) validate() error {
 	errs := []error{d.Policy.validate(d.App), d.IO.Validate(d.App.StateSize()), d.validatePoints(d.IO.Served, served)}
 	errs = append(errs, validateConnections(d.Connections), d.validateExchange())
+	errs = append(errs, d.validateArchives(), d.Audit.validate(d.App))
 	for _, device := range d.IO.Devices {
 		errs = append(errs, d.validatePoints(device.Inputs, input), d.validatePoints(device.Outputs, output), d.validateIndicator(device.Quality))
 	}

@@ -108,6 +108,8 @@ func read(dir string) (*loader, error) {
 	l.readConnections(root)
 	l.readLists(root)
 	l.readExchange(root)
+	l.readArchives(root)
+	l.readAudit(root)
 	l.readReferences(pair)
 	l.checkHosts()
 	l.checkKeys(root)

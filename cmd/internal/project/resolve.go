@@ -25,9 +25,8 @@ type resolved struct {
 
 func (r resolved) end() int { return int(r.Address) + r.Width() }
 
-func (c *Config) resolve(a *app.Application, problems *report) image.Map {
-	r := resolver{problems, a, map[int]*node{}}
-	all := c.gather(a, problems)
+func (c *Config) resolve(r resolver) image.Map {
+	all := c.gather(r.app, r.report)
 	m := image.Map{ServerPort: c.serverPort}
 	for _, d := range all.devices {
 		if !d.mentioned && !all.incomplete {
