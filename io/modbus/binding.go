@@ -67,6 +67,12 @@ func (b *Binding) Inputs(of image.Tasks, write func(offset int, value []byte)) {
 	}
 }
 
+// Quality is that of the value which Inputs last gave for an input, named by its indexes
+// in the devices and their Inputs. It is NotRead until this unit has learnt it since Lead.
+func (b *Binding) Quality(device, input int) image.Quality {
+	return image.Quality(b.devices[device].in.handed[input].Load())
+}
+
 // Primed reports whether every input has been read, or has failed, since Lead. One with
 // a preset must have failed for long enough to take it.
 func (b *Binding) Primed() bool {

@@ -3,6 +3,7 @@ package modbus
 import (
 	"encoding/binary"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"bumpless/io/image"
@@ -25,7 +26,9 @@ type inputs struct {
 	// partner is the block that function 23 read last.
 	partner int
 	primed  bool
-	value   [8]byte // lent to the callback of Inputs
+	// handed is the quality that went with each input of the map when it was last handed over.
+	handed []atomic.Uint32
+	value  [8]byte // lent to the callback of Inputs
 }
 
 // A block is the inputs that one request reads. One without any only checks that the device is there.
@@ -51,6 +54,7 @@ type input struct {
 	known, usable bool
 	// quality is that of the last raw value, or NotRead.
 	quality image.Quality
+	handed  *atomic.Uint32
 }
 
 // newInputs groups the points into as few blocks as the limits allow. No value is
@@ -58,8 +62,13 @@ type input struct {
 func newInputs(d *image.Device) (in inputs) {
 	most := limits{maxReadBits, maxReadRegisters}.within(d)
 	in.own(d.Quality)
+	in.handed = make([]atomic.Uint32, len(d.Inputs))
+	handed := map[image.Point]*atomic.Uint32{}
+	for i, p := range d.Inputs {
+		handed[p] = &in.handed[i]
+	}
 	for _, p := range image.Sorted(d.Inputs) {
-		i := input{channel: newChannel(p, d.WordOrder, d.ByteOrder), owner: image.Owner(p.Task)}
+		i := input{channel: newChannel(p, d.WordOrder, d.ByteOrder), owner: image.Owner(p.Task), handed: handed[p]}
 		i.preset, _ = i.variable.nearest(p.Preset.Value)
 		if n := len(in.blocks); n == 0 || !in.blocks[n-1].grow(i.span, d.Gap, most) {
 			in.blocks = append(in.blocks, block{span: i.span})
@@ -90,6 +99,7 @@ func (d *device) forgetInputs() {
 		b.read, b.bad, b.trouble, b.exchanged = false, image.NotRead, trouble{text: b.trouble.text}, time.Time{}
 		for j := range b.inputs {
 			b.inputs[j].known, b.inputs[j].quality = false, image.NotRead
+			b.inputs[j].handed.Store(uint32(image.NotRead))
 		}
 	}
 }
@@ -176,6 +186,9 @@ func (d *device) handOver(of image.Tasks, write func(offset int, value []byte)) 
 				quality, failed = b.bad, true
 			}
 			in.indicate(&p.Quality, quality, of, write)
+			if p.owner&of != 0 && p.handed.Load() != uint32(quality) {
+				p.handed.Store(uint32(quality))
+			}
 			switch {
 			case p.owner&of == 0:
 			case failed && p.Preset.Set:

@@ -2,6 +2,7 @@ package modbus
 
 import (
 	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -76,6 +77,28 @@ func TestQualityFollowsTheDevice(t *testing.T) {
 		m.Release(words(0, 0), image.Outputs{})
 		expectPicture(t, m.Binding, allGood)
 	})
+}
+
+func TestQualityGoesWithTheValueHandedOver(t *testing.T) {
+	s := supervised(newSim(t, overTCP))
+	slices.Reverse(s.config.Inputs) // the map's order counts, not that of the addresses
+	m := s.lead()
+	expect := func(want ...image.Quality) {
+		t.Helper()
+		if got := []image.Quality{m.Quality(0, 0), m.Quality(0, 1)}; !slices.Equal(got, want) {
+			t.Fatalf("got %v, want %v", got, want)
+		}
+	}
+	expect(image.NotRead, image.NotRead)
+	s.set(1, 10, 51)
+	expectPicture(t, m.Binding, picture(51, image.OutOfRange, 1, image.Good))
+	expect(image.Good, image.OutOfRange)
+	s.setMeddle(silence)
+	expectPicture(t, m.Binding, picture(99, image.Lost, 0, image.Lost))
+	expect(image.Lost, image.Lost)
+	m.StandDown()
+	m.Lead()
+	expect(image.NotRead, image.NotRead)
 }
 
 func TestEachVariableGoesToItsOwner(t *testing.T) {
