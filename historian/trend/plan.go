@@ -34,7 +34,7 @@ type Trend struct {
 	Deadband float64       `json:"deadband,omitempty"`
 	Silence  time.Duration `json:"max_silence_ns,omitempty"`
 	Unit     string        `json:"unit,omitempty"`
-	// Quality names a BOOL that is TRUE while the value is good, or an integer that holds an image.Quality.
+	// Quality names a BOOL that is TRUE while the value is good.
 	Quality string `json:"quality,omitempty"`
 }
 
@@ -182,8 +182,9 @@ func (r *resolver) quality(name string) (app.Variable, error) {
 		return app.Variable{}, nil
 	}
 	v, err := r.app.Lookup(name)
-	if t := typeOf[v.Kind]; err == nil && (t == 0 || t.real() || t == Time) {
-		err = fmt.Errorf("%s is of type %s, and cannot hold a quality: name a BOOL or an integer", v.Name, v.TypeName())
+	// An integer would be ambiguous: 2 means lost for an input, and uncertain for a subscription.
+	if err == nil && v.Kind != app.Bool {
+		err = fmt.Errorf("%s is of type %s: name a BOOL that is TRUE while the value is good", v.Name, v.TypeName())
 	}
 	return v, err
 }

@@ -48,7 +48,7 @@ const (
 	Refused
 	// NotRead is an input that has not been read yet.
 	NotRead
-	// Bad is what a quality variable says when it gives no reason.
+	// Bad is a value whose trend has a quality variable that is FALSE.
 	Bad
 )
 

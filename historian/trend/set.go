@@ -141,8 +141,8 @@ func newProbe(c *choice, a *app.Application, inputs map[int][2]int32) probe {
 
 func (t *sampler) add(index int, s *Series, p *probe) {
 	next := group{
-		first: index, period: max(s.Interval, s.Cycle, MinInterval).Milliseconds(), silence: s.Silence.Milliseconds(),
-		everyCycle: s.Interval <= s.Cycle && s.Cycle >= MinInterval, plain: true,
+		first: index, period: max(s.Interval, s.Cycle).Milliseconds(), silence: s.Silence.Milliseconds(),
+		everyCycle: s.Interval <= s.Cycle, plain: true,
 	}
 	n := len(t.groups)
 	if n == 0 || t.groups[n-1].period != next.period || t.groups[n-1].silence != next.silence || t.groups[n-1].everyCycle != next.everyCycle {
@@ -155,10 +155,7 @@ func (t *sampler) add(index int, s *Series, p *probe) {
 
 // maxLead lets a task wait for the clock if stamps one millisecond apart would never let that catch up.
 func maxLead(cycle time.Duration) int64 {
-	switch {
-	case cycle < time.Millisecond:
-		return 0
-	case cycle < 2*time.Millisecond:
+	if cycle < 2*time.Millisecond {
 		return 2 // for its jitter
 	}
 	return stepBack + 1

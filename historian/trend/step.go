@@ -122,28 +122,25 @@ func (s *pass) quality(p *probe, known image.Quality) (Quality, image.Quality) {
 		if present := s.Inputs.Quality(int(p.device), int(p.input)); present != image.NotRead {
 			known = present
 		}
-		q = fromImage(uint64(known))
+		q = fromImage(known)
 	}
 	switch {
 	case p.forced:
-		return Forced, known
-	case p.quality.typ == Bool && p.quality.read(s.view) == 0 && q.Usable():
+		q = Forced
+	case s.view.Idle && p.computed:
+		q = Stopped
+	case q.Usable() && p.quality.typ != 0 && p.quality.read(s.view) == 0:
 		q = Bad
-	case p.quality.typ > Bool:
-		q = max(q, fromImage(p.quality.read(s.view)))
-	}
-	if s.view.Idle && p.computed {
-		q = max(q, Stopped)
 	}
 	return q, known
 }
 
-func fromImage(code uint64) Quality {
+func fromImage(q image.Quality) Quality {
 	qualities := [...]Quality{image.NotRead: NotRead, image.Good: Good, image.Lost: Lost, image.Refused: Refused, image.OutOfRange: OutOfRange}
-	if code >= uint64(len(qualities)) {
+	if int(q) >= len(qualities) {
 		return Bad
 	}
-	return qualities[code]
+	return qualities[q]
 }
 
 // exceeds reports whether two values are more than the deadband apart.

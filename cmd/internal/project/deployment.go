@@ -12,6 +12,7 @@ import (
 
 	"bumpless/ctrl/app"
 	"bumpless/historian/archive"
+	"bumpless/historian/trend"
 	"bumpless/io/image"
 	"bumpless/io/message"
 	"bumpless/net/exchange"
@@ -35,6 +36,7 @@ type Deployment struct {
 
 	Exchange exchange.Plan
 
+	Trends   trend.Plan
 	Archives archive.Plan
 	Audit    Audit
 
@@ -53,6 +55,7 @@ type deploymentSettings struct {
 	Connections *[]message.Settings `json:"connections"`
 	Exchange    *exchange.Plan      `json:"exchange"`
 
+	Trends   *trend.Plan   `json:"trends"`
 	Archives *archive.Plan `json:"archives"`
 	Audit    *Audit        `json:"audit"`
 }
@@ -60,7 +63,7 @@ type deploymentSettings struct {
 func (d *Deployment) settings() *deploymentSettings {
 	return &deploymentSettings{
 		IO: &d.IO, Policy: &d.Policy, Connections: &d.Connections, Exchange: &d.Exchange,
-		Archives: &d.Archives, Audit: &d.Audit,
+		Trends: &d.Trends, Archives: &d.Archives, Audit: &d.Audit,
 	}
 }
 
@@ -113,7 +116,7 @@ func DecodeDeployment(data []byte) (*Deployment, error) {
 func (d *Deployment) validate() error {
 	errs := []error{d.Policy.validate(d.App), d.IO.Validate(d.App.StateSize()), d.validatePoints(d.IO.Served, served)}
 	errs = append(errs, validateConnections(d.Connections), d.validateExchange())
-	errs = append(errs, d.validateArchives(), d.Audit.validate(d.App))
+	errs = append(errs, d.validateTrends(), d.validateArchives(), d.Audit.validate(d.App))
 	for _, device := range d.IO.Devices {
 		errs = append(errs, d.validatePoints(device.Inputs, input), d.validatePoints(device.Outputs, output), d.validateIndicator(device.Quality))
 	}
