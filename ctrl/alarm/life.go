@@ -1,0 +1,253 @@
+package alarm
+
+import (
+	"bytes"
+	"unsafe"
+)
+
+// The states. A block's State has the same order.
+const (
+	Normal         = "normal"
+	Unacknowledged = "unacknowledged"
+	Acknowledged   = "acknowledged"
+	Returned       = "returned" // to normal, and not acknowledged
+	Shelved        = "shelved"
+	Suppressed     = "suppressed" // for chatter
+	Disabled       = "disabled"
+)
+
+// States lists the states.
+func States() []string {
+	return []string{Normal, Unacknowledged, Acknowledged, Returned, Shelved, Suppressed, Disabled}
+}
+
+// The actions of events that nobody commands.
+const (
+	Raise    = "raise"
+	Change   = "change"
+	Clear    = "clear"
+	Suppress = "suppress"
+	Expire   = "expire"
+	Remove   = "remove"
+)
+
+// An Event is one step of an alarm. It and its strings are valid only while it is being emitted.
+type Event struct {
+	// Action is one of those above, or a command's. From and To are states.
+	Name, Action, From, To, Text, Level string
+	Severity, Class                     uint16
+	// Time is in nanoseconds since 1970.
+	Time       int64
+	SourceTime bool
+	Value      float64
+	HasValue   bool
+	ByOperator bool
+}
+
+// settings are what the life cycle needs to know of an alarm. A block's can change in any cycle.
+type settings struct {
+	name, text      string
+	kind            Kind
+	severity, class uint16
+	severities      [limits]uint16 // 0 for severity
+	rule            Rule
+	chatter         uint8
+}
+
+// A machine is one alarm, in the hands of one call.
+type machine struct {
+	*life
+	settings
+	event   *Event
+	emitted int
+}
+
+func (l *life) active(k Kind) bool { return l.code != 0 && k != OnChange }
+
+func (l *life) state(k Kind) string {
+	switch {
+	case l.is(disabled):
+		return Disabled
+	case l.is(shelved):
+		return Shelved
+	case l.is(suppressed):
+		return Suppressed
+	case l.is(unacknowledged) && (l.code != 0 || k == OnChange):
+		return Unacknowledged
+	case l.is(unacknowledged):
+		return Returned
+	case l.active(k) && !l.is(dismissed):
+		return Acknowledged
+	}
+	return Normal
+}
+
+var analogLevels = func() (names [2 * bitBad]string) {
+	for c := range names {
+		high, low := [...]string{"", "HH ", "H ", "HH "}[c&3], [...]string{"", "L ", "LL ", "LL "}[c>>2&3]
+		if names[c] = high + low + [...]string{"", "BAD "}[c>>limits]; c != 0 {
+			names[c] = names[c][:len(names[c])-1]
+		}
+	}
+	return names
+}()
+
+func (k Kind) level(c code) string {
+	switch {
+	case k == Analog:
+		return analogLevels[c%(2*bitBad)]
+	case k == OnChange && c == isTrue:
+		return "TRUE"
+	case k == OnChange && c == isFalse:
+		return "FALSE"
+	case (k == OnTrue || k == OnFalse) && c&bitBad != 0:
+		return "BAD"
+	}
+	return ""
+}
+
+// severityOf is the highest of the levels in c.
+func (s *settings) severityOf(c code) (severity uint16) {
+	if s.kind != Analog || c == 0 {
+		return s.severity
+	}
+	for i := range limits + 1 {
+		switch {
+		case c&(1<<i) == 0:
+		case i < limits && s.severities[i] != 0:
+			severity = max(severity, s.severities[i])
+		default:
+			severity = max(severity, s.severity)
+		}
+	}
+	return severity
+}
+
+// currentSeverity keeps that of the last record once the condition is gone, until the alarm is normal.
+func (m *machine) currentSeverity() uint16 {
+	if m.code == 0 && m.life.severity != 0 {
+		return m.life.severity
+	}
+	return m.severityOf(m.code)
+}
+
+func (m *machine) record(action, from string, e edge, byOperator bool, emit func(*Event)) {
+	m.changed, m.life.severity = e.time, m.currentSeverity()
+	*m.event = Event{
+		Name: m.name, Action: action, From: from, To: m.state(m.kind), Text: m.text, Level: m.kind.level(m.code),
+		Severity: m.life.severity, Class: m.class, Time: e.time, SourceTime: e.source,
+		Value: e.value, HasValue: e.hasValue, ByOperator: byOperator,
+	}
+	if m.event.To == Normal {
+		m.life.severity = 0
+	}
+	m.emitted++
+	emit(m.event)
+}
+
+// follow takes the alarm through a change of its condition.
+func (m *machine) follow(e edge, emit func(*Event)) {
+	before, from := m.code, m.state(m.kind)
+	m.code = e.code
+	if e.code == before || m.kind == OnChange && (before == 0 || e.code == 0) {
+		return
+	}
+	news := e.code &^ before
+	if news != 0 {
+		m.count++
+	}
+	// Chatter at one level must not hide the next.
+	if m.is(suppressed) && news&^m.told != 0 && m.kind != OnChange {
+		m.set(suppressed, false)
+	}
+	switch {
+	case m.is(silent):
+	case m.kind == OnChange:
+		m.announce(e.time)
+		m.record(Change, from, e, false, emit)
+		if e.code == isFalse {
+			m.countReturn(e, emit)
+		}
+	case news != 0:
+		m.announce(e.time)
+		m.record(Raise, from, e, false, emit)
+	case m.is(dismissed):
+		m.set(dismissed, e.code != 0)
+	case e.code != 0:
+		m.record(Change, from, e, false, emit)
+	default:
+		m.record(Clear, from, e, false, emit)
+		m.countReturn(e, emit)
+	}
+}
+
+func (m *machine) announce(time int64) {
+	m.raised, m.acknowledged = time, 0
+	m.set(dismissed, false)
+	if m.set(unacknowledged, m.rule != RuleNoAck); m.is(unacknowledged) {
+		m.told |= m.code
+	}
+}
+
+func (m *machine) countReturn(e edge, emit func(*Event)) {
+	if !m.is(unacknowledged) || m.rule != RuleNormal || m.chatter == 0 {
+		return
+	}
+	if m.returns = min(m.returns+1, m.chatter); m.returns == m.chatter {
+		from := m.state(m.kind)
+		m.set(suppressed, true)
+		m.record(Suppress, from, e, false, emit)
+	}
+}
+
+// forget drops all that an acknowledgement would answer.
+func (l *life) forget() {
+	l.set(unacknowledged|dismissed|suppressed, false)
+	l.told, l.returns = 0, 0
+}
+
+func (m *machine) acknowledge(e edge, byOperator bool, emit func(*Event)) {
+	from := m.state(m.kind)
+	m.forget()
+	m.set(dismissed, m.rule == RuleReset && m.active(m.kind))
+	m.acknowledged = e.time
+	m.record(string(Ack), from, e, byOperator, emit)
+}
+
+// silence shelves or disables. Disabling ends a shelf.
+func (m *machine) silence(f flags, action Action, e edge, byOperator bool, emit func(*Event)) {
+	from := m.state(m.kind)
+	m.forget()
+	if m.set(f, true); f != shelved {
+		m.set(shelved, false)
+		m.shelvedUntil = 0
+	}
+	m.record(string(action), from, e, byOperator, emit)
+}
+
+// resume ends a silence. A condition that stands is then news.
+func (m *machine) resume(f flags, action string, e edge, byOperator bool, emit func(*Event)) {
+	from := m.state(m.kind)
+	m.set(f, false)
+	m.shelvedUntil = 0
+	if !m.is(silent) && m.active(m.kind) {
+		m.announce(e.time)
+	}
+	m.record(action, from, e, byOperator, emit)
+}
+
+// remove records the end of an alarm that somebody may be watching.
+func (m *machine) remove(time int64, emit func(*Event)) {
+	if from := m.state(m.kind); from != Normal || m.is(inhibited) {
+		*m.life = life{severity: m.life.severity}
+		m.record(Remove, from, edge{time: time}, false, emit)
+	}
+}
+
+// textOf aliases b up to its first zero.
+func textOf(b []byte) string {
+	if end := bytes.IndexByte(b, 0); end >= 0 {
+		b = b[:end]
+	}
+	return unsafe.String(unsafe.SliceData(b), len(b))
+}
