@@ -19,6 +19,7 @@ import (
 
 // A fakeUnit notes what it is asked, behind the real server.
 type fakeUnit struct {
+	api.Annunciator
 	server *api.Server
 
 	mu        sync.Mutex

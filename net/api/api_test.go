@@ -11,6 +11,7 @@ import (
 
 type fakeUnit struct {
 	Operator
+	Annunciator
 	role string
 }
 

@@ -71,6 +71,16 @@ func TestAMalformedRequestNeverReachesTheUnit(t *testing.T) {
 		{"POST /v1/deploy", `{"deployment": "AA==", "rollback": true}`, "either", 400},
 		{"POST /v1/deploy", `{"rollback": true, "evaluate_ns": -1}`, "lasts", 400},
 		{"POST /v1/deploy", `{"rollback": true, "evaluate_ns": 1, "apply": true}`, "second request", 400},
+		{"GET /v1/alarms?all=yes", ``, "all=true", 400},
+		{"GET /v1/alarms?patern=A", ``, "patern", 400},
+		{"POST /v1/alarms", `{"action": "ack"}`, "at least one", 400},
+		{"POST /v1/alarms", `{"action": "mute", "patterns": ["*"]}`, "unshelve", 400},
+		{"POST /v1/alarms", `{"action": "shelve", "patterns": ["*"]}`, "needs a time", 400},
+		{"POST /v1/alarms", `{"action": "shelve", "patterns": ["*"], "for_ms": 18446744073710}`, "at most a year", 400},
+		{"POST /v1/alarms", `{"action": "disable", "patterns": ["*"], "for_ms": 1}`, "only a shelf", 400},
+		{"POST /v1/note", `{"text": " "}`, "empty", 400},
+		{"POST /v1/note", `{"text": "` + strings.Repeat("x", 1025) + `"}`, "shorten", 400},
+		{"POST /v1/archive", `{}`, "name the archive", 400},
 	} {
 		method, path, _ := strings.Cut(c.route, " ")
 		request, _ := http.NewRequestWithContext(t.Context(), method, "http://unit"+path, strings.NewReader(c.body))

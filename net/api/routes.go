@@ -20,7 +20,7 @@ type refusal struct {
 
 // A result is the body of a reply with status 200.
 type result interface {
-	Status | rnrp.Status | Values | DeployReport
+	Status | rnrp.Status | Values | DeployReport | AlarmList | Noted | ClosedArchive
 }
 
 func routes(unit Unit) http.Handler {
@@ -50,6 +50,7 @@ func routes(unit Unit) http.Handler {
 	mux.Handle("POST /v1/unforce", serveUnforce(unit))
 	mux.Handle("POST /v1/deploy", serveDeploy(unit))
 	mux.Handle("GET /v1/recording", serveRecording(unit))
+	alarmRoutes(mux, unit)
 	return mux
 }
 

@@ -16,6 +16,7 @@ const socketName = "api.sock"
 // Unit is what the API operates. An error from a command is a refusal, with its reason.
 type Unit interface {
 	Operator
+	Annunciator
 	Status() Status
 	// Switchover returns once the other unit is in control.
 	Switchover(ctx context.Context) error
