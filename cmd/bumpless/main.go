@@ -24,6 +24,7 @@ type commands struct {
 	Project       projectCommands       `embed:"" group:"Write an application:"`
 	Unit          unitCommands          `embed:"" group:"Run a pair:"`
 	Commissioning commissioningCommands `embed:"" group:"Commission it:"`
+	Alarms        alarmCommands         `embed:"" group:"Handle alarms:"`
 	Change        changeCommands        `embed:"" group:"Change it while it runs:"`
 	Diagnosis     diagnosisCommands     `embed:"" group:"Find out what happened:"`
 	Witness       witnessCommands       `embed:"" group:"Run a witness:"`

@@ -16,7 +16,8 @@ import (
 
 // A jsonOutput is what a command prints for --json. Scripts rely on its fields.
 type jsonOutput interface {
-	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report
+	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report |
+		api.AlarmList
 }
 
 func writeJSON[T jsonOutput](out io.Writer, value T) error {
