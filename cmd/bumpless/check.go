@@ -108,7 +108,7 @@ func (c checkCommand) examine(ctx context.Context, given []givenTime, report *ch
 		if err != nil {
 			return nil, err
 		}
-		t, policy, warnings = target{deployment.App, config}, deployment.Policy, deployment.Warnings()
+		t, policy, warnings = target{deployment.App, config, &deployment.Alarms}, deployment.Policy, deployment.Warnings()
 		fastest := t.app.Tasks[0]
 		report.summary = fmt.Sprintf(" (%s; fastest task %s, every %v)", either(len(config.Units) == 1, "one unit, no standby", "two units"), fastest.Name, fastest.Interval)
 	case c.Live:

@@ -114,7 +114,7 @@ func liveTimes(ctx context.Context, t target) ([]time.Duration, error) {
 // measure returns the processor time of each task's longest cycle. A simulation repeats
 // exactly, so it runs several times, and a cycle counts with the least that it took.
 func measure(ctx context.Context, t target, limit time.Duration) ([]time.Duration, error) {
-	sim, err := scan.NewSimulation(t.app)
+	sim, err := t.simulation()
 	if err != nil {
 		return nil, err
 	}

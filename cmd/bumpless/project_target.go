@@ -9,6 +9,7 @@ import (
 
 	"bumpless/cmd/internal/project"
 	"bumpless/ctrl"
+	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/scan"
 )
@@ -17,6 +18,20 @@ import (
 type target struct {
 	app    *app.Application
 	config *project.Config // nil for a single source file
+	alarms *alarm.Plan
+}
+
+// simulation has the project's alarms as well as the blocks.
+func (t target) simulation() (*scan.Simulation, error) {
+	alarms, err := alarm.Bind(t.alarms, t.app, 0)
+	if err != nil {
+		return nil, err
+	}
+	sim, err := scan.NewSimulation(t.app)
+	if err == nil {
+		sim.UseAlarms(alarms)
+	}
+	return sim, err
 }
 
 func loadTarget(path string) (target, error) {
@@ -29,7 +44,7 @@ func loadTarget(path string) (target, error) {
 		if err != nil {
 			return target{}, err
 		}
-		return target{deployment.App, config}, nil
+		return target{deployment.App, config, &deployment.Alarms}, nil
 	}
 	source, err := project.ReadSource(path)
 	if err != nil {

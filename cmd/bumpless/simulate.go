@@ -29,6 +29,7 @@ type simulateCommand struct {
 	Cycles *int64        `xor:"length" placeholder:"N" help:"How many cycles of the fastest task to run."`
 	For    scenario.Span `xor:"length" placeholder:"TIME" help:"How long to run, such as 10s (default: to the last row of --input)."`
 	JSON   bool          `help:"Print {\"variables\": {NAME: VALUE, ...}}, with TIME values in milliseconds."`
+	Alarms bool          `help:"Also print each event of an alarm."`
 	Vars   []string      `sep:"none" placeholder:"PATTERNS" help:"The variables to print or record, such as 'Level,Pump*,Main.Loop' (default: all)."`
 
 	Input         string           `placeholder:"FILE" help:"CSV with a time or cycle column, and a column for each variable to set."`
@@ -55,11 +56,15 @@ func (c simulateCommand) Run(ctx context.Context, cli *kong.Context) error {
 	if err != nil {
 		return err
 	}
-	sim, err := scan.NewSimulation(t.app)
+	sim, err := t.simulation()
 	if err != nil {
 		return err
 	}
 	defer sim.Close()
+	var events *simulatedEvents
+	if c.Alarms {
+		events = collectEvents(sim)
+	}
 
 	play := func(out io.Writer) error { return run.Play(ctx, sim, out) }
 	if c.writesFile() {
@@ -74,16 +79,22 @@ func (c simulateCommand) Run(ctx context.Context, cli *kong.Context) error {
 	if err != nil {
 		return c.explain(err, t, sim)
 	}
+	if c.Alarms && events.dropped > 0 {
+		fmt.Fprintf(cli.Stderr, "warning: the last %d events of alarms are not shown: run for less time\n", events.dropped)
+	}
 	out := bufio.NewWriter(cli.Stdout)
 	switch {
 	case c.JSON:
-		printVariablesJSON(out, shown, sim.State(), counts)
+		printVariablesJSON(out, shown, sim.State(), counts, events)
 	case c.writesFile():
 		fmt.Fprintf(out, "Wrote %s.\n", c.Output)
 	case c.Output == "":
 		for v := range shown {
 			fmt.Fprintf(out, "%s = %s\n", v.Name, v.Format(sim.State()))
 		}
+	}
+	if c.Alarms && !c.JSON {
+		events.printText(out)
 	}
 	return out.Flush()
 }
@@ -100,6 +111,8 @@ func (c simulateCommand) checkFlags() error {
 		return errors.New("--every spaces the rows of a recording: give --output FILE too")
 	case c.Output == standardOutput && c.JSON:
 		return errors.New("--json and --output - would both use standard output: name a file")
+	case c.Output == standardOutput && c.Alarms:
+		return errors.New("--alarms and --output - would both use standard output: name a file")
 	case c.writesFile():
 		return checkOutput(c.Output, c.Path, c.Input)
 	}
@@ -183,7 +196,7 @@ func (c simulateCommand) explain(err error, t target, sim *scan.Simulation) erro
 
 // printVariablesJSON streams, because arrays can make millions of variables.
 // Names are ASCII, for which Go's quoting is JSON's.
-func printVariablesJSON(out io.Writer, variables iter.Seq[app.Variable], state []byte, counts arithmeticCounts) {
+func printVariablesJSON(out io.Writer, variables iter.Seq[app.Variable], state []byte, counts arithmeticCounts, events *simulatedEvents) {
 	fmt.Fprint(out, `{"variables": {`)
 	separator := ""
 	for v := range variables {
@@ -194,6 +207,9 @@ func printVariablesJSON(out io.Writer, variables iter.Seq[app.Variable], state [
 	if counts.any() {
 		text, _ := json.Marshal(counts) // two integers cannot fail
 		fmt.Fprintf(out, `, "counts": %s`, text)
+	}
+	if events != nil {
+		events.printJSON(out)
 	}
 	fmt.Fprintln(out, "}")
 }

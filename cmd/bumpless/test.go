@@ -123,7 +123,7 @@ func (c testCommand) load() (t target, tests []scenario.Test, err error) {
 		data, err := project.ReadFile(file)
 		if err == nil {
 			var more []scenario.Test
-			more, err = scenario.Parse(t.app, file, data, c.MaxTime.Length(t.app))
+			more, err = scenario.Parse(t.app, t.alarms, file, data, c.MaxTime.Length(t.app))
 			tests = append(tests, more...)
 		}
 		problems = append(problems, err)

@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/internal/object"
@@ -27,12 +30,15 @@ var families = []struct {
 // toldSize is that of __AlarmTold: the code, the state, and whether it is unacknowledged and inhibited.
 const toldSize = 8
 
+// blockText is the length of a block's Text.
+const blockText = 80
+
 // A block is where an instance's members lie in the state.
 type block struct {
 	owner                                int
 	code, risen, rises, acks, called     int
 	disable, severity, class, rule, time int
-	text, textSize, told, inhibit        int
+	text, told, inhibit                  int
 	severities                           []int
 }
 
@@ -48,9 +54,8 @@ func bindBlock(in app.Instance, kind Kind, input object.Kind) (a alarm, err erro
 		owner: in.Task, code: member("Mail.Code", 4), risen: member("Mail.Risen", 4), rises: member("Mail.Rises", 1),
 		acks: member("Mail.Acks", 1), called: member("Mail.Called", 1), told: member("Mail.Told", toldSize),
 		disable: member("Disable", 1), severity: member("Severity", 2), class: member("AlarmClass", 2),
-		rule: member("AckRule", 1), inhibit: member("Inhibit", 1), time: member("SourceTime", 8),
+		rule: member("AckRule", 1), inhibit: member("Inhibit", 1), text: member("Text", blockText+1), time: member("SourceTime", 8),
 	}
-	b.text, b.textSize, _ = in.Member("Text")
 	if kind == Analog {
 		for _, name := range limitKeys {
 			b.severities = append(b.severities, member("Severity"+strings.ToUpper(name), 2))
@@ -89,7 +94,7 @@ func (b *block) read(k Kind, v *app.View, sl *slot, r *reading) {
 func (b *block) configure(v *app.View, s *settings) {
 	state := v.Of(b.owner)
 	word := func(offset int) uint16 { return binary.LittleEndian.Uint16(state[offset:]) }
-	s.text = textOf(state[b.text : b.text+b.textSize])
+	s.text, s.narrow = textOf(state[b.text:][:blockText]), true
 	s.severity, s.class = min(max(word(b.severity), 1), MaxSeverity), min(max(word(b.class), 1), MaxClass)
 	for i, offset := range b.severities {
 		s.severities[i] = min(word(offset), MaxSeverity)
@@ -97,6 +102,17 @@ func (b *block) configure(v *app.View, s *settings) {
 	if s.rule = Rule(state[b.rule]); !s.rule.Valid() {
 		s.rule = RuleNormal
 	}
+}
+
+// decodedText gives the text as UTF-8, in buffer if that takes work.
+func (s *settings) decodedText(buffer []byte) string {
+	if !s.narrow {
+		return s.text
+	}
+	for i := range len(s.text) {
+		buffer = utf8.AppendRune(buffer, charmap.Windows1252.DecodeByte(max(s.text[i], ' ')))
+	}
+	return textOf(buffer)
 }
 
 func (b *block) stamp(v *app.View) int64 {

@@ -146,9 +146,6 @@ func (x expansion) alarm(d *Declaration, v app.Variable) alarm {
 		severity: cmp.Or(d.Severity, DefaultSeverity), class: cmp.Or(d.Class, DefaultClass),
 		rule: cmp.Or(d.Rule, RuleNormal), chatter: uint8(*cmp.Or(d.Chatter, &x.chatter)),
 	}}
-	if d.Kind == AnyBit {
-		a.rule = cmp.Or(d.Rule, RuleSum)
-	}
 	if strings.ContainsFunc(a.name, func(r rune) bool { return !unicode.In(r, unicode.L, unicode.N) && !strings.ContainsRune("_.-/%[],", r) }) {
 		x.refuse("name", "%q cannot be the name of an alarm: use letters, digits and _ . - / [ ], and put the rest in text", a.name)
 	}

@@ -79,9 +79,9 @@ func (d *detector) read(a *alarm, v *app.View, sl *slot, r *reading) {
 	}
 }
 
-// badQuality reads a variable that a device or a subscription sets: a BOOL is TRUE when good, and an integer 0.
+// badQuality reads a variable that a device or a subscription sets: good is TRUE, or 1.
 func (d *detector) badQuality(v *app.View) bool {
-	return d.quality.kind != 0 && (d.quality.bits(v) == 0) == (d.quality.kind == object.Bool)
+	return d.quality.kind != 0 && d.quality.bits(v) != 1
 }
 
 // compare returns the limits that the input has reached, or has not left by the deadband. One that cannot be judged holds.

@@ -52,13 +52,20 @@ type settings struct {
 	severities      [limits]uint16 // 0 for severity
 	rule            Rule
 	chatter         uint8
+	narrow          bool // the text is a STRING, in Windows-1252
+}
+
+// scratch is what an Event is made in. A character of a STRING takes up to three bytes.
+type scratch struct {
+	Event
+	text [3 * blockText]byte
 }
 
 // A machine is one alarm, in the hands of one call.
 type machine struct {
 	*life
 	settings
-	event   *Event
+	event   *scratch
 	emitted int
 }
 
@@ -133,8 +140,8 @@ func (m *machine) currentSeverity() uint16 {
 
 func (m *machine) record(action, from string, e edge, byOperator bool, emit func(*Event)) {
 	m.changed, m.life.severity = e.time, m.currentSeverity()
-	*m.event = Event{
-		Name: m.name, Action: action, From: from, To: m.state(m.kind), Text: m.text, Level: m.kind.level(m.code),
+	m.event.Event = Event{
+		Name: m.name, Action: action, From: from, To: m.state(m.kind), Text: m.decodedText(m.event.text[:0]), Level: m.kind.level(m.code),
 		Severity: m.life.severity, Class: m.class, Time: e.time, SourceTime: e.source,
 		Value: e.value, HasValue: e.hasValue, ByOperator: byOperator,
 	}
@@ -142,7 +149,7 @@ func (m *machine) record(action, from string, e edge, byOperator bool, emit func
 		m.life.severity = 0
 	}
 	m.emitted++
-	emit(m.event)
+	emit(&m.event.Event)
 }
 
 // follow takes the alarm through a change of its condition.

@@ -48,7 +48,7 @@ func (s Status) Idle() bool { return s.State == Normal && !s.Inhibited }
 func (s *Set) Describe(index int, v *app.View, memory []byte) Status {
 	m, now := s.open(index, v, memory)
 	status := Status{
-		Name: strings.Clone(m.name), Kind: m.kind, Text: strings.Clone(m.text), State: m.state(m.kind), Level: m.kind.level(m.code),
+		Name: strings.Clone(m.name), Kind: m.kind, Text: strings.Clone(m.decodedText(nil)), State: m.state(m.kind), Level: m.kind.level(m.code),
 		Severity: m.currentSeverity(), Class: m.class, Rule: m.rule, Count: m.count,
 		Active: m.active(m.kind), Unacknowledged: m.is(unacknowledged), Inhibited: m.is(inhibited),
 		Changed: moment(m.changed), Raised: moment(m.raised), Acknowledged: moment(m.acknowledged),

@@ -18,7 +18,7 @@ type Set struct {
 	system    region
 	maxShelve time.Duration
 
-	event Event
+	event scratch
 	told  [toldSize]byte
 }
 

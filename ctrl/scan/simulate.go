@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/internal/object"
 )
@@ -29,6 +30,7 @@ type Simulation struct {
 	before Counts // the tasks' counts at the latest Reset
 
 	observer func(task int, ended bool)
+	alarms   simulatedAlarms
 
 	starting []app.Event // the system tasks that a start has yet to run
 	system   app.System
@@ -42,12 +44,17 @@ type heldValue struct {
 
 // NewSimulation returns a simulation in the initial state, before any cycle.
 func NewSimulation(a *app.Application) (*Simulation, error) {
+	alarms, err := alarm.Bind(nil, a, 0)
+	if err != nil {
+		return nil, err
+	}
 	e, err := New(a)
 	if err != nil {
 		return nil, err
 	}
 	_, size := a.SystemArea()
 	s := &Simulation{app: a, engine: e, state: make([]byte, a.StateSize()), due: make([]time.Duration, len(a.Cyclic())), area: make([]byte, size)}
+	s.UseAlarms(alarms)
 	s.Reset()
 	return s, nil
 }
@@ -61,6 +68,7 @@ func (s *Simulation) Reset() {
 		s.due[i] = (t.Offset - s.app.Tasks[0].Offset + t.Interval) % t.Interval
 	}
 	s.last, s.held, s.before, s.system = -1, nil, s.total(), healthyPair(s.app)
+	clear(s.alarms.memory)
 	s.load(s.app.InitialState(), app.ColdStart)
 }
 
@@ -72,6 +80,7 @@ func (s *Simulation) Restart(keep app.Keep) {
 	if keep == app.KeepRetained {
 		start = app.WarmStart
 	}
+	s.alarms.restart(keep)
 	s.load(state, start)
 }
 
@@ -190,12 +199,14 @@ func (s *Simulation) cycle(t *Task, now time.Duration) error {
 		s.app.EncodeSystem(s.area, &s.system)
 		t.Write(offset, s.area)
 	}
+	s.alarms.set.Feedback(t.index, s.alarms.memory, s.state, t.Write)
 	if err := t.Scan(now); err != nil {
 		return err
 	}
 	for offset, value := range t.Changes() {
 		copy(s.state[offset:], value)
 	}
+	s.alarms.set.Step(s.view(t.index, now), s.alarms.memory, s.alarms.emit)
 	s.system.Tasks[t.index].Cycles++
 	return nil
 }

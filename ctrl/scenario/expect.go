@@ -10,12 +10,14 @@ import (
 
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/internal/object"
+	"bumpless/ctrl/scan"
 )
 
 var comparisons = []string{"=", "<>", "<", "<=", ">", ">="}
 
-// A condition compares a variable with a value.
+// A condition compares a variable with a value, or else is about an alarm.
 type condition struct {
+	alarm     *alarmCondition
 	variable  app.Variable
 	operator  string
 	value     []byte
@@ -68,6 +70,9 @@ func (p *parser) fault(s *step, cause, timing []token) {
 }
 
 func (p *parser) condition(start place, claim []token) (c condition) {
+	if len(claim) > 1 && claim[0].is("alarm") && !claim[1].isOperator() {
+		return p.alarmCondition(start, claim[1:])
+	}
 	if len(claim) < 3 || !claim[1].isOperator() || claim[2].isOperator() {
 		p.add(start, `write this line as "expect VARIABLE = VALUE", with one of = <> < <= > >=`)
 		return c
@@ -138,10 +143,21 @@ func ends(kind object.Kind, value, tolerance []byte) (low, high float64) {
 	return round(new(big.Rat).Sub(middle, width)), round(new(big.Rat).Add(middle, width))
 }
 
+// got is what a failure shows.
+func (c condition) got(sim *scan.Simulation) string {
+	if c.alarm != nil {
+		return c.alarm.got(sim)
+	}
+	return c.variable.Format(sim.State())
+}
+
 // holds evaluates the condition. A NaN satisfies only "= NaN", so that a broken
 // calculation never passes for "not 5".
-func (c condition) holds(state []byte) bool {
-	v, kind := c.variable, object.Kind(c.variable.Kind)
+func (c condition) holds(sim *scan.Simulation) bool {
+	if c.alarm != nil {
+		return strings.EqualFold(c.alarm.got(sim), c.alarm.want) == c.alarm.equal
+	}
+	state, v, kind := sim.State(), c.variable, object.Kind(c.variable.Kind)
 	if isText(v) {
 		alone := v
 		alone.Offset = 0 // formatting leaves out what lies beyond the end of the text

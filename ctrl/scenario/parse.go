@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/internal/spell"
 	"bumpless/ctrl/scan"
@@ -21,7 +22,7 @@ const format = 1
 // maxLines bounds the memory that a file's tests take. Longer series belong in CSV.
 const maxLines = 100_000
 
-var keywords = []string{"test", "set", "hold", "release", "advance", "expect", "restart", "format"}
+var keywords = append([]string{"test", "set", "hold", "release", "advance", "expect", "restart", "format"}, alarmActions...)
 
 // A Test is one named test of a scenario file, tied to the application it was read for.
 type Test struct {
@@ -29,8 +30,9 @@ type Test struct {
 	File string
 	Line int
 
-	app   *app.Application
-	steps []step
+	app    *app.Application
+	alarms *alarm.Set
+	steps  []step
 }
 
 type verb int
@@ -42,6 +44,7 @@ const (
 	advance
 	restartWarm
 	restartCold
+	command
 	expectNow
 	expectWithin
 	expectFor
@@ -57,11 +60,14 @@ type step struct {
 	span      Span
 	condition condition
 	cause     string // a part of the expected fault's message
+	command   alarm.Command
+	alarms    []int // that the command is for
 }
 
 type parser struct {
 	mistakes
 	app     *app.Application
+	alarms  *alarm.Set
 	limit   time.Duration
 	guessed bool // the file's code page
 
@@ -82,10 +88,14 @@ type draft struct {
 
 // Parse reads the tests of a scenario file, as it was saved. No test may take more
 // virtual time than limit. The error has one "file:line:col: message" line for each
-// mistake; a file without a test, and a test that expects nothing, are mistakes.
-func Parse(a *app.Application, file string, data []byte, limit time.Duration) ([]Test, error) {
+// mistake; a file without a test, and a test that expects nothing, are mistakes. The plan may be nil.
+func Parse(a *app.Application, plan *alarm.Plan, file string, data []byte, limit time.Duration) ([]Test, error) {
+	alarms, err := alarm.Bind(plan, a, 0)
+	if err != nil {
+		return nil, err
+	}
 	text, guessed := textfile.Decode(data)
-	p := parser{mistakes: mistakes{file: file}, app: a, limit: min(limit, scan.Horizon/2), guessed: guessed, names: map[string]int{}}
+	p := parser{mistakes: mistakes{file: file}, app: a, alarms: alarms, limit: min(limit, scan.Horizon/2), guessed: guessed, names: map[string]int{}}
 	count := 0
 	for line := range statements(text, &p.mistakes) {
 		switch count++; {
@@ -129,7 +139,7 @@ func (p *parser) format(line []token, first bool) bool {
 }
 
 func (p *parser) beginTest(line []token) {
-	t := Test{File: p.file, Line: line[0].line, app: p.app}
+	t := Test{File: p.file, Line: line[0].line, app: p.app, alarms: p.alarms}
 	if len(line) == 1 {
 		p.add(line[0].place, `the test has no name: say what it shows, as in "test the pump starts"`)
 	} else {
@@ -155,7 +165,7 @@ func (p *parser) step(line []token) {
 		if len(rest) > 0 && rest[0].text == ":=" {
 			hint = "; did you mean set " + join(line).text + "?"
 		}
-		p.add(word.place, "a line cannot begin with %.40q%s", word.text, cmp.Or(hint, ": use test, set, hold, release, advance, expect or restart"))
+		p.add(word.place, "a line cannot begin with %.40q%s", word.text, cmp.Or(hint, ": use test, set, hold, release, advance, expect, restart, or a command for alarms such as ack"))
 		p.expects, p.unseen = true, 0 // it may have been meant as any of them
 		return
 	}
@@ -180,6 +190,8 @@ func (p *parser) step(line []token) {
 	case "expect":
 		p.expects = true
 		p.expectation(&s, rest)
+	default:
+		p.alarmCommand(&s, word, rest)
 	}
 	t := &p.tests[len(p.tests)-1]
 	t.steps = append(t.steps, s)

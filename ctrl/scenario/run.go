@@ -31,6 +31,7 @@ func (f Failure) String() string {
 // Run resets a simulation of the test's application, and runs the test on it. The
 // test has passed if there is no failure. An error means that it was cut short.
 func (t Test) Run(ctx context.Context, sim *scan.Simulation) ([]Failure, error) {
+	sim.UseAlarms(t.alarms)
 	sim.Reset()
 	r := runner{Test: t, sim: sim}
 	for _, s := range t.steps {
@@ -64,7 +65,6 @@ func (r *runner) do(ctx context.Context, s step) error {
 			return err
 		}
 	}
-	state := r.sim.State()
 	switch s.verb {
 	case set:
 		r.sim.Release(s.variable)
@@ -77,12 +77,14 @@ func (r *runner) do(ctx context.Context, s step) error {
 		r.sim.Restart(app.KeepRetained)
 	case restartCold:
 		r.sim.Restart(app.KeepPersistent)
+	case command:
+		r.command(s)
 	case advance:
 		r.clock = r.end(s)
 		return r.sim.Advance(ctx, r.clock)
 	case expectNow:
-		if !s.condition.holds(state) {
-			r.fail(s, s.condition.text, s.condition.variable.Format(state), nil)
+		if !s.condition.holds(r.sim) {
+			r.fail(s, s.condition.text, s.condition.got(r.sim), nil)
 		}
 	case expectWithin, expectFor:
 		return r.watch(ctx, s)
@@ -127,9 +129,9 @@ func (r *runner) watch(ctx context.Context, s step) error {
 	if eventually {
 		word = "within"
 	}
-	stopped, err := r.until(ctx, s, func() bool { return s.condition.holds(r.sim.State()) == eventually })
+	stopped, err := r.until(ctx, s, func() bool { return s.condition.holds(r.sim) == eventually })
 	if err == nil && stopped != eventually {
-		r.fail(s, fmt.Sprintf("%s %s %v", s.condition.text, word, s.span), s.condition.variable.Format(r.sim.State()), nil)
+		r.fail(s, fmt.Sprintf("%s %s %v", s.condition.text, word, s.span), s.condition.got(r.sim), nil)
 	}
 	return err
 }

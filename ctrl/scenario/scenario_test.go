@@ -41,7 +41,7 @@ func start(t testing.TB, source []byte) (*app.Application, *scan.Simulation) {
 // complaints returns a file's mistakes, or else its failures.
 func complaints(t *testing.T, a *app.Application, sim *scan.Simulation, data []byte) (lines []string) {
 	t.Helper()
-	tests, err := Parse(a, "f", data, time.Hour)
+	tests, err := Parse(a, nil, "f", data, time.Hour)
 	if err != nil {
 		return strings.Split(err.Error(), "\n")
 	}
@@ -102,7 +102,7 @@ func TestAnInterruptedTestHasNoVerdict(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	for _, line := range []string{"advance 1h\nexpect Count = 0", "expect Count = 0 for 1h", "expect task fault within 1h"} {
-		tests, err := Parse(a, "f", []byte("test t\n"+line), time.Hour)
+		tests, err := Parse(a, nil, "f", []byte("test t\n"+line), time.Hour)
 		if err == nil {
 			_, err = tests[0].Run(ctx, sim)
 		}
@@ -120,7 +120,7 @@ func FuzzScenario(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		tests, err := Parse(a, "f", data, 2*time.Second)
+		tests, err := Parse(a, nil, "f", data, 2*time.Second)
 		if (err == nil) == (len(tests) == 0) || err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Fatalf("%d tests, and %v", len(tests), err)
 		}

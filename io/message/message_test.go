@@ -281,7 +281,7 @@ func TestSimulation(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Settings{Protocol: UDP, Address: netip.AddrPortFrom(loopback, 9), Timeout: time.Hour, Queue: 1})
 	text, err := os.ReadFile("testdata/blocks.scenario")
-	tests, parseErr := scenario.Parse(r.app, "blocks.scenario", text, time.Hour)
+	tests, parseErr := scenario.Parse(r.app, nil, "blocks.scenario", text, time.Hour)
 	sim, simErr := scan.NewSimulation(r.app)
 	r.must(err, parseErr, simErr)
 	defer sim.Close()

@@ -28,6 +28,7 @@ func Compare(old, next *Deployment) api.Difference {
 	}
 	d.IO = append(d.IO, compareSettings(connectionTree(old), connectionTree(next))...)
 	d.IO = append(d.IO, compareSettings(treeOf(old.Exchange), treeOf(next.Exchange))...)
+	d.History = append(d.History, compareSettings(treeOf(old.Alarms), treeOf(next.Alarms))...)
 	d.History = append(d.History, compareSettings(treeOf(old.Trends), treeOf(next.Trends))...)
 	d.History = append(d.History, compareSettings(treeOf(old.Archives), treeOf(next.Archives))...)
 	d.History = append(d.History, compareSettings(auditTree(old), auditTree(next))...)

@@ -18,7 +18,7 @@ import (
 var partNouns = map[string]string{
 	"tasks": "task", "devices": "device", "inputs": "input", "outputs": "output", "served": "served", "connections": "connection",
 	"published": "published", "subscriptions": "subscription", "variables": "variable",
-	"archives": "archive", "columns": "column", "trends": "trend",
+	"alarms": "alarm", "archives": "archive", "columns": "column", "trends": "trend",
 }
 
 // boundKeys are what a point or an indicator takes from the place of its variable.

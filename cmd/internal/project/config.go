@@ -51,6 +51,7 @@ type Config struct {
 
 	connections []connection
 
+	alarms    declaredAlarms
 	trends    []declaredTrend
 	archives  []declaredArchive
 	unaudited []*node

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 
+	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/historian/archive"
 	"bumpless/historian/trend"
@@ -36,6 +37,7 @@ type Deployment struct {
 
 	Exchange exchange.Plan
 
+	Alarms   alarm.Plan
 	Trends   trend.Plan
 	Archives archive.Plan
 	Audit    Audit
@@ -55,6 +57,7 @@ type deploymentSettings struct {
 	Connections *[]message.Settings `json:"connections"`
 	Exchange    *exchange.Plan      `json:"exchange"`
 
+	Alarms   *alarm.Plan   `json:"alarms"`
 	Trends   *trend.Plan   `json:"trends"`
 	Archives *archive.Plan `json:"archives"`
 	Audit    *Audit        `json:"audit"`
@@ -63,7 +66,7 @@ type deploymentSettings struct {
 func (d *Deployment) settings() *deploymentSettings {
 	return &deploymentSettings{
 		IO: &d.IO, Policy: &d.Policy, Connections: &d.Connections, Exchange: &d.Exchange,
-		Trends: &d.Trends, Archives: &d.Archives, Audit: &d.Audit,
+		Alarms: &d.Alarms, Trends: &d.Trends, Archives: &d.Archives, Audit: &d.Audit,
 	}
 }
 
@@ -116,7 +119,7 @@ func DecodeDeployment(data []byte) (*Deployment, error) {
 func (d *Deployment) validate() error {
 	errs := []error{d.Policy.validate(d.App), d.IO.Validate(d.App.StateSize()), d.validatePoints(d.IO.Served, served)}
 	errs = append(errs, validateConnections(d.Connections), d.validateExchange())
-	errs = append(errs, d.validateTrends(), d.validateArchives(), d.Audit.validate(d.App))
+	errs = append(errs, d.validateAlarms(), d.validateTrends(), d.validateArchives(), d.Audit.validate(d.App))
 	for _, device := range d.IO.Devices {
 		errs = append(errs, d.validatePoints(device.Inputs, input), d.validatePoints(device.Outputs, output), d.validateIndicator(device.Quality))
 	}

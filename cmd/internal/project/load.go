@@ -108,6 +108,7 @@ func read(dir string) (*loader, error) {
 	l.readConnections(root)
 	l.readLists(root)
 	l.readExchange(root)
+	l.readAlarms(root)
 	l.readTrends(root)
 	l.readArchives(root)
 	l.readAudit(root)
