@@ -81,8 +81,7 @@ func Bind(p *Plan, a *app.Application) (*Set, error) {
 		}
 		g.size = s.size - g.offset
 	}
-	// A stale variable can be cleared in the very Step that closes a row.
-	s.clearing = make([]*app.Variable, 0, 2*len(b.cleared))
+	s.clearing = make([]*app.Variable, 0, len(b.cleared))
 	return s, nil
 }
 

@@ -38,10 +38,6 @@ func (s *Set) Step(v *app.View, memory []byte, emit func(*journal.Record), write
 
 func (s *Set) step(a *archive, v *app.View, memory []byte, emit func(*journal.Record)) {
 	h, cells := a.in(memory)
-	if h.is(stale) {
-		h.flags &^= stale
-		s.clear(a)
-	}
 	skew := h.skew
 	elapsed, unbroken := a.advance(h, v)
 	a.watchTrigger(h, v)
@@ -49,6 +45,11 @@ func (s *Set) step(a *archive, v *app.View, memory []byte, emit func(*journal.Re
 		a.begin(h, v, false)
 	}
 	end, due := a.ending(h, v, skew)
+	if h.is(stale) {
+		h.flags &^= stale
+		s.clear(a)
+		due = false
+	}
 	if !due {
 		a.gather(v, h, cells, elapsed, !v.Idle)
 		return

@@ -61,13 +61,12 @@ func (t *tree) upTo(seq uint64) int {
 
 // find returns the run that holds a record, or -1. A zero hash matches any.
 func (t *tree) find(seq uint64, hash Hash) int {
-	found := -1
 	for i := t.upTo(seq) - 1; i >= 0 && t.runs[t.furthest[i]].last() >= seq; i-- {
 		if r := &t.runs[i]; r.last() >= seq && (hash == Hash{} || r.digests[seq-r.first] == hash.digest()) {
-			found = i
+			return i
 		}
 	}
-	return found
+	return -1
 }
 
 // expect says whether the history holds a head.
@@ -129,23 +128,14 @@ func (t *tree) followMerges() {
 
 func (t *tree) reportUnanchored() {
 	for i, r := range t.runs {
-		for seq := r.first + uint64(t.anchored[i]); seq <= r.last(); seq++ {
-			switch twin := t.find(seq, r.hashAt(seq)); {
-			case twin != i && twin >= 0:
-				t.found.add(Reordered, seq, seq, "stored twice")
-			case seq <= t.floor:
-				t.found.add(Expired, seq, seq, "still stored, but what vouched for it has been deleted by retention")
-			default:
-				t.found.add(Unanchored, seq, seq, "no later record vouches for it: it was inserted, or its merge is not recorded yet")
-			}
+		first, last := r.first+uint64(t.anchored[i]), r.last()
+		if first <= min(last, t.floor) {
+			t.found.add(Expired, first, min(last, t.floor), "still stored, but retention has deleted what vouched for it")
+		}
+		if first = max(first, t.floor+1); first <= last {
+			t.found.add(Unanchored, first, last, "no later record vouches for it: it was inserted, or its merge is not recorded yet")
 		}
 	}
-}
-
-// hashAt is good only for find.
-func (r *run) hashAt(seq uint64) (h Hash) {
-	copy(h[:], r.digests[seq-r.first][:])
-	return h
 }
 
 func (t *tree) reportHoles() {

@@ -61,6 +61,10 @@ func (v *Verifier) Add(record []byte) {
 	if r.Seq < v.latest {
 		v.found.add(Reordered, r.Seq, r.Seq, "stored after a record with a higher number")
 	}
+	if n := len(v.runs); n > 0 && v.runs[n-1].tip == r.Hash {
+		v.found.add(Reordered, r.Seq, r.Seq, "stored twice")
+		return
+	}
 	v.latest = r.Seq
 	if r.Kind == Upkeep && r.Span.Last != 0 {
 		v.upkeep = append(v.upkeep, Record{Seq: r.Seq, Action: r.Action, Span: r.Span})
@@ -88,6 +92,9 @@ func (v *Verifier) Report() Report {
 	for _, e := range v.expected {
 		if t.expect(e, report.Last) {
 			report.Confirmed = append(report.Confirmed, e.source)
+			if e.seq == report.Last && e.hash != (Hash{}) { // of two with the highest number, this is the head
+				report.Hash = e.hash
+			}
 		}
 	}
 	if report.Records > 0 {
