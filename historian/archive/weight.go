@@ -44,7 +44,7 @@ func parseWeight(text string, a *app.Application) (weight, error) {
 func (w *weight) include(factor string, divide bool, a *app.Application) error {
 	const form = `write numbers, variables and "elapsed" with * between them, and / only before a number`
 	// ParseFloat would also take a variable called Inf or NaN.
-	isNumber := factor != "" && strings.Contains("+-.0123456789", factor[:1])
+	isNumber := factor != "" && strings.ContainsAny(factor[:1], "+-.0123456789")
 	switch n, err := strconv.ParseFloat(factor, 64); {
 	case factor == "" || divide && !isNumber:
 		return fmt.Errorf("it is not a product: %s", form)
