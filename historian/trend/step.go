@@ -83,16 +83,18 @@ type pass struct {
 }
 
 func (s *pass) sample(g *group, probes []probe, look bool) {
-	if !look && s.quiet(g, probes) {
+	// Mostly it is clear at a glance that all were good, and still are.
+	good := g.plain && !s.view.Idle && len(s.Forced) == 0 &&
+		bytes.Count(s.memory[probes[0].state:][:len(probes)], []byte{byte(Good + 1)}) == len(probes)
+	if good && !look && g.silence == 0 {
 		return
 	}
 	now := uint32(s.frame.timeMS)
 	for i := range probes {
-		p := &probes[i]
-		was := s.memory[p.state]
-		q, input := s.quality(p, image.Quality(was>>inputShift))
-		s.memory[p.state] = byte(input)<<inputShift | byte(q+1)
-		due := was&sampleMask != byte(q+1)
+		p, q, due := &probes[i], Good, false
+		if !good {
+			q, due = s.requalify(p)
+		}
 		if g.silence == 0 {
 			if due || look {
 				s.frame.add(g.first+i, p.value.typ, p.value.read(s.view), q)
@@ -109,15 +111,10 @@ func (s *pass) sample(g *group, probes []probe, look bool) {
 	}
 }
 
-// quiet reports whether it is clear at a glance that nothing is due between two looks.
-func (s *pass) quiet(g *group, probes []probe) bool {
-	return g.plain && g.silence == 0 && !s.view.Idle && len(s.Forced) == 0 &&
-		bytes.Count(s.memory[probes[0].state:][:len(probes)], []byte{byte(Good + 1)}) == len(probes)
-}
-
-// quality takes and returns the input's last known quality too, which stands until this unit knows better.
-func (s *pass) quality(p *probe, known image.Quality) (Quality, image.Quality) {
-	q := Good
+// requalify works out a series' quality, and notes it in the memory. An input's stands until this unit knows better.
+func (s *pass) requalify(p *probe) (q Quality, changed bool) {
+	was := s.memory[p.state]
+	known := image.Quality(was >> inputShift)
 	if p.device >= 0 && s.Inputs != nil {
 		if present := s.Inputs.Quality(int(p.device), int(p.input)); present != image.NotRead {
 			known = present
@@ -132,7 +129,8 @@ func (s *pass) quality(p *probe, known image.Quality) (Quality, image.Quality) {
 	case q.Usable() && p.quality.typ != 0 && p.quality.read(s.view) == 0:
 		q = Bad
 	}
-	return q, known
+	s.memory[p.state] = byte(known)<<inputShift | byte(q+1)
+	return q, was&sampleMask != byte(q+1)
 }
 
 func fromImage(q image.Quality) Quality {
