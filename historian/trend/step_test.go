@@ -2,8 +2,8 @@ package trend
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -30,8 +30,8 @@ func TestIntervalsKeepToTheWallClock(t *testing.T) {
 
 func TestJitterLosesNoCycle(t *testing.T) {
 	r := newRig(t, compile(t), every("Fast.Level", 10*ms))
-	for _, at := range []time.Duration{10_100, 19_900, 39_950, 39_990, 49_900} {
-		r.step(0, at*time.Microsecond)
+	for _, at := range []int{10_100, 19_900, 39_950, 39_990, 49_900} {
+		r.step(0, time.Duration(at)*time.Microsecond)
 	}
 	r.expect("Fast.Level", "10=0 19=0 39=0 40=0 49=0")
 }
@@ -54,9 +54,8 @@ func TestDeadbands(t *testing.T) {
 	} {
 		r := newRig(t, a, onChange(c.name, c.deadband))
 		for i, value := range strings.Fields(c.values) {
-			var special float64
 			if v := r.variable(c.name); strings.ContainsAny(value, "NI") {
-				fmt.Sscan(value, &special)
+				special, _ := strconv.ParseFloat(value, 64)
 				appendFixed(r.state[:v.Offset], bitsOf(LReal, special), 8)
 			} else {
 				r.write(c.name, value)
@@ -178,8 +177,8 @@ func TestTakeoversNeitherRepeatNorMissASample(t *testing.T) {
 
 func TestTheFastestTaskLetsTheClockCatchUp(t *testing.T) {
 	r := newRig(t, compile(t, "T#10ms", "T#1ms"), every("Fast.Level", ms))
-	for _, at := range []time.Duration{10, 11, 6, 7, 8, 9, 10, 11, 12} {
-		r.step(0, at*ms)
+	for _, at := range []int{10, 11, 6, 7, 8, 9, 10, 11, 12} {
+		r.step(0, time.Duration(at)*ms)
 	}
 	r.expect("Fast.Level", "10=0 11=0 12=0 13=0 14=0")
 }
