@@ -73,6 +73,9 @@ func (b *block) read(k Kind, v *app.View, sl *slot, r *reading) {
 	}
 	r.code, r.disable, r.acks = code(binary.LittleEndian.Uint32(state[b.code:])), state[b.disable] != 0, state[b.acks]
 	rises := state[b.rises]
+	if sl.adopted {
+		sl.rises, sl.adopted = rises, false
+	}
 	if rises == sl.rises {
 		return
 	}

@@ -39,11 +39,13 @@ func (c *Carry) Apply(from, to []byte) {
 		return
 	}
 	for i, old := range c.twins {
+		a := &c.to.alarms[i]
+		sl := at[slot](to, a.offset)
 		if old < 0 {
+			sl.adopted = c.keep == app.KeepAll && a.block != nil
 			continue
 		}
-		was, a := &c.from.alarms[old], &c.to.alarms[i]
-		sl := at[slot](to, a.offset)
+		was := &c.from.alarms[old]
 		*sl = *at[slot](from, was.offset)
 		if c.keep != app.KeepAll || (was.block == nil) != (a.block == nil) {
 			sl.restart()
@@ -67,7 +69,7 @@ func (c *Carry) Apply(from, to []byte) {
 
 // restart leaves only what changes with a record, so that a silent alarm does not wear the disk.
 func (s *slot) restart() {
-	*s = slot{life: s.life, waiting: s.waiting, queued: s.queued, detected: s.detected}
+	*s = slot{life: s.life, waiting: s.waiting, queued: s.queued, detected: s.detected, disable: s.disable}
 	if s.count = 0; s.is(silent) && s.queued == 0 {
 		s.code, s.detected = 0, 0
 	}

@@ -77,12 +77,11 @@ func (s *Set) Apply(v *app.View, c Command, index int, name string, memory []byt
 	case Ack:
 		m.acknowledge(now, true, emit)
 	case Shelve:
-		m.shelvedUntil = v.Clock + c.For
-		m.silence(shelved, Shelve, now, true, emit)
+		m.silence(shelved, Shelve, v.Clock+c.For, now, emit)
 	case Unshelve:
 		m.resume(shelved, string(Unshelve), now, true, emit)
 	case Disable:
-		m.silence(disabledByOperator, Disable, now, true, emit)
+		m.silence(disabledByOperator, Disable, 0, now, emit)
 	case Enable:
 		m.resume(disabledByOperator, string(Enable), now, true, emit)
 	case Inhibit, Uninhibit:
@@ -105,7 +104,7 @@ func (m *machine) refuses(a Action, block bool) string {
 	switch state := m.state(m.kind); {
 	case a == Ack && !m.is(unacknowledged):
 		return "is " + state + ", so there is nothing to acknowledge"
-	case a == Shelve && m.is(disabled):
+	case a == Shelve && state == Disabled:
 		return "is disabled, so there is nothing to shelve"
 	case a == Unshelve && !m.is(shelved):
 		return "is not shelved"

@@ -2,6 +2,7 @@ package alarm
 
 import (
 	"bytes"
+	"time"
 	"unsafe"
 )
 
@@ -73,16 +74,18 @@ func (l *life) active(k Kind) bool { return l.code != 0 && k != OnChange }
 
 func (l *life) state(k Kind) string {
 	switch {
-	case l.is(disabled):
+	case l.is(disabledByOperator):
 		return Disabled
 	case l.is(shelved):
 		return Shelved
 	case l.is(suppressed):
 		return Suppressed
-	case l.is(unacknowledged) && (l.code != 0 || k == OnChange):
+	case l.is(unacknowledged) && (l.code != 0 && !l.is(disabled) || k == OnChange):
 		return Unacknowledged
 	case l.is(unacknowledged):
 		return Returned
+	case l.is(disabled):
+		return Disabled
 	case l.active(k) && !l.is(dismissed):
 		return Acknowledged
 	}
@@ -130,9 +133,13 @@ func (s *settings) severityOf(c code) (severity uint16) {
 	return severity
 }
 
-// currentSeverity keeps that of the last record once the condition is gone, until the alarm is normal.
+// currentSeverity is, once the condition is gone, the worst that waits for an acknowledgement.
 func (m *machine) currentSeverity() uint16 {
-	if m.code == 0 && m.life.severity != 0 {
+	switch {
+	case m.code != 0:
+	case m.told != 0:
+		return m.severityOf(m.told)
+	case m.life.severity != 0:
 		return m.life.severity
 	}
 	return m.severityOf(m.code)
@@ -163,11 +170,7 @@ func (m *machine) follow(e edge, emit func(*Event)) {
 	if news != 0 {
 		m.count++
 	}
-	// Chatter at one level must not hide the next.
-	if m.is(suppressed) && news&^m.told != 0 && m.kind != OnChange {
-		m.set(suppressed, false)
-	}
-	switch {
+	switch m.breakOut(); {
 	case m.is(silent):
 	case m.kind == OnChange:
 		m.announce(e.time)
@@ -188,8 +191,15 @@ func (m *machine) follow(e edge, emit func(*Event)) {
 	}
 }
 
-func (m *machine) announce(time int64) {
-	m.raised, m.acknowledged = time, 0
+// breakOut ends a suppression, because chatter at one level must not hide the next.
+func (m *machine) breakOut() {
+	if m.flags&silent == suppressed && m.code&^m.told != 0 && m.kind != OnChange {
+		m.set(suppressed, false)
+	}
+}
+
+func (m *machine) announce(when int64) {
+	m.raised, m.acknowledged = when, 0
 	m.set(dismissed, false)
 	if m.set(unacknowledged, m.rule != RuleNoAck); m.is(unacknowledged) {
 		m.told |= m.code
@@ -221,33 +231,47 @@ func (m *machine) acknowledge(e edge, byOperator bool, emit func(*Event)) {
 	m.record(string(Ack), from, e, byOperator, emit)
 }
 
-// silence shelves or disables. Disabling ends a shelf.
-func (m *machine) silence(f flags, action Action, e edge, byOperator bool, emit func(*Event)) {
+// silence is an operator's shelving or disabling. Disabling ends a shelf.
+func (m *machine) silence(f flags, action Action, until time.Duration, e edge, emit func(*Event)) {
 	from := m.state(m.kind)
 	m.forget()
-	if m.set(f, true); f != shelved {
-		m.set(shelved, false)
-		m.shelvedUntil = 0
+	m.set(shelved, false)
+	m.set(f, true)
+	m.shelvedUntil = until
+	m.record(string(action), from, e, true, emit)
+}
+
+// take follows an edge, and the application's disabling around it, so that a condition that begins
+// or ends with the silence is not announced. What is unacknowledged stays so: the application may
+// be disabling the alarm because of what it has just announced.
+func (m *machine) take(e edge, emit func(*Event)) {
+	if from := m.state(m.kind); e.disable && !m.is(disabledByProgram) {
+		m.set(disabledByProgram, true)
+		m.record(string(Disable), from, e, false, emit)
 	}
-	m.record(string(action), from, e, byOperator, emit)
+	m.follow(e, emit)
+	if !e.disable && m.is(disabledByProgram) {
+		m.resume(disabledByProgram, string(Enable), e, false, emit)
+	}
 }
 
 // resume ends a silence. A condition that stands is then news.
 func (m *machine) resume(f flags, action string, e edge, byOperator bool, emit func(*Event)) {
 	from := m.state(m.kind)
-	m.set(f, false)
-	m.shelvedUntil = 0
-	if !m.is(silent) && m.active(m.kind) {
+	if m.set(f, false); f == shelved {
+		m.shelvedUntil = 0
+	}
+	if m.breakOut(); !m.is(silent) && m.active(m.kind) {
 		m.announce(e.time)
 	}
 	m.record(action, from, e, byOperator, emit)
 }
 
 // remove records the end of an alarm that somebody may be watching.
-func (m *machine) remove(time int64, emit func(*Event)) {
+func (m *machine) remove(when int64, emit func(*Event)) {
 	if from := m.state(m.kind); from != Normal || m.is(inhibited) {
 		*m.life = life{severity: m.life.severity}
-		m.record(Remove, from, edge{time: time}, false, emit)
+		m.record(Remove, from, edge{time: when}, false, emit)
 	}
 }
 

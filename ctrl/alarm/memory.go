@@ -55,14 +55,15 @@ type life struct {
 	_                             [7]byte
 }
 
-// An edge is a change of the condition.
+// An edge is a change of the condition, or of its disabling.
 type edge struct {
 	time     int64
 	value    float64
 	code     code
 	source   bool
 	hasValue bool
-	_        [2]byte
+	disable  bool // by the application
+	_        byte
 }
 
 // backlog is how many edges wait in a flood: the first, the worst since, and the last.
@@ -79,7 +80,10 @@ type slot struct {
 	// rises and acks are the block's counters as last read.
 	rises, acks uint8
 	queued      uint8
-	_           byte
+	disable     bool // goes with detected
+	// adopted says that the block may have counted under another name.
+	adopted bool
+	_       [7]byte
 }
 
 // A head starts the region of a task that has alarms.

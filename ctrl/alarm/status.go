@@ -65,7 +65,8 @@ func (s *Set) Describe(index int, v *app.View, memory []byte) Status {
 		status.DisabledBy = "operator"
 	case m.is(disabledByProgram):
 		status.DisabledBy = "program"
-	case m.is(shelved):
+	}
+	if m.is(shelved) {
 		status.ShelvedUntil = moment(v.Wall + int64(m.shelvedUntil-v.Clock))
 	}
 	return status

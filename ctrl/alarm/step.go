@@ -82,7 +82,8 @@ type reading struct {
 
 func (s *Set) step(a *alarm, v *app.View, memory []byte, room bool, emit func(*Event)) (emitted int) {
 	sl := at[slot](memory, a.offset)
-	r := reading{sl.detected, sl.detected, sl.is(disabledByProgram), sl.acks}
+	before := reading{sl.detected, sl.detected, sl.disable, sl.acks}
+	r := before
 	switch {
 	case v.Idle:
 	case a.block != nil:
@@ -91,48 +92,41 @@ func (s *Set) step(a *alarm, v *app.View, memory []byte, room bool, emit func(*E
 		a.detector.read(a, v, sl, &r)
 	}
 	expired := sl.is(shelved) && v.Clock >= sl.shelvedUntil
-	if r == (reading{sl.detected, sl.detected, sl.is(disabledByProgram), sl.acks}) && sl.queued == 0 && !expired {
+	if r == before && sl.queued == 0 && !expired {
 		return 0
 	}
-	m, now := s.machine(a, v, sl), a.now(v)
+	m := s.machine(a, v, sl)
 	if room {
-		m.obey(sl, r, now, emit)
-	}
-	for _, c := range [...]code{r.passing, r.code} {
-		switch {
-		case c == sl.detected:
-		case room:
-			m.follow(a.edge(c, v, sl), emit)
-		default:
-			sl.wait(a.kind, a.edge(c, v, sl))
+		// First, as an acknowledgement cannot be for what nobody has seen.
+		if r.acks != sl.acks && r.acks != 0 && m.is(unacknowledged) {
+			m.acknowledge(a.now(v), false, emit)
 		}
-		sl.detected = c
+		sl.acks = r.acks
+		m.catchUp(sl, emit)
 	}
-	// Last, so that a condition that ends with the silence is not announced.
-	if room && !r.disable && m.is(disabledByProgram) {
-		m.resume(disabledByProgram, string(Enable), now, false, emit)
+	if r.passing != sl.detected {
+		m.offer(sl, a.edge(r.passing, r.disable, v, sl), room, emit)
 	}
-	if room && expired && m.is(shelved) {
-		m.resume(shelved, Expire, now, false, emit)
+	if r.code != sl.detected || r.disable != sl.disable {
+		m.offer(sl, a.edge(r.code, r.disable, v, sl), room, emit)
+	}
+	if room && expired {
+		m.resume(shelved, Expire, a.now(v), false, emit)
 	}
 	return m.emitted
 }
 
-// obey does what comes before this cycle's condition. An acknowledgement is first, as it cannot be for what nobody has seen.
-func (m *machine) obey(sl *slot, r reading, now edge, emit func(*Event)) {
-	if r.acks != sl.acks && r.acks != 0 && m.is(unacknowledged) {
-		m.acknowledge(now, false, emit)
-	}
-	sl.acks = r.acks
-	m.catchUp(sl, emit)
-	if r.disable && !m.is(disabledByProgram) {
-		m.silence(disabledByProgram, Disable, now, false, emit)
+func (m *machine) offer(sl *slot, e edge, room bool, emit func(*Event)) {
+	if sl.detected, sl.disable = e.code, e.disable; room {
+		m.take(e, emit)
+	} else {
+		sl.wait(m.kind, e)
 	}
 }
 
 func (m *machine) catchUp(sl *slot, emit func(*Event)) {
 	for _, e := range sl.waiting[:sl.queued] {
-		m.follow(e, emit)
+		m.take(e, emit)
 	}
 	sl.waiting, sl.queued = [backlog]edge{}, 0
 }
@@ -141,7 +135,11 @@ func (m *machine) catchUp(sl *slot, emit func(*Event)) {
 func (s *slot) wait(k Kind, e edge) {
 	if s.queued == backlog {
 		middle, last := &s.waiting[1], s.waiting[2]
-		if k != OnChange && last.code&^middle.code != 0 {
+		switch {
+		case last.disable:
+		case middle.disable || k == OnChange && middle.code == s.waiting[0].code:
+			*middle = last
+		case k != OnChange && last.code&^middle.code != 0:
 			last.code |= middle.code
 			*middle = last
 		}
@@ -168,9 +166,11 @@ func (a *alarm) now(v *app.View) edge {
 }
 
 // edge takes the source's stamp only if that is new: an old one belongs to an earlier edge.
-func (a *alarm) edge(c code, v *app.View, sl *slot) edge {
+func (a *alarm) edge(c code, disable bool, v *app.View, sl *slot) edge {
 	e := a.now(v)
-	e.code = c
+	if e.code, e.disable = c, disable; c == sl.detected {
+		return e
+	}
 	var stamp int64
 	if a.block != nil {
 		stamp = a.block.stamp(v)

@@ -73,7 +73,7 @@ func (s *Set) Reconcile(v *app.View, causes []Cause, keep func(id string) bool, 
 func distinct(causes []Cause) (list []Cause) {
 	const room = len(systemSlot{}.name) - len(SystemPrefix)
 	for _, c := range causes {
-		if len(c.ID) > room {
+		if c.ID = strings.ReplaceAll(c.ID, "\x00", ""); len(c.ID) > room {
 			// The end may name the unit.
 			end := fmt.Sprintf("~%08x%s", crc32.ChecksumIEEE([]byte(c.ID)), strings.ToValidUTF8(c.ID[len(c.ID)-2:], ""))
 			c.ID = cut(c.ID, room-len(end)) + end

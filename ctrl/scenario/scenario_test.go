@@ -59,8 +59,8 @@ func complaints(t *testing.T, a *app.Application, sim *scan.Simulation, data []b
 
 // A file carries each complaint as "//! COLUMN: PART OF THE MESSAGE" on its line, and must draw no other.
 func TestScenarioFiles(t *testing.T) {
-	a, sim := start(t, sample(t, "app.st"))
-	for _, name := range []string{"passes", "fails", "mistakes"} {
+	for name, source := range map[string]string{"passes": "app", "fails": "app", "mistakes": "app", "alarms": "alarms", "alarm-mistakes": "alarms"} {
+		a, sim := start(t, sample(t, source+".st"))
 		text := string(sample(t, name+".scenario"))
 		got := complaints(t, a, sim, []byte("\uFEFF"+strings.ReplaceAll(text, "\n", "\r\n")))
 		for i, line := range strings.Split(text, "\n") {
