@@ -172,3 +172,15 @@ func (r *rig) compare(t failer, name string, action alarm.Action) {
 		t.Fatalf("%s: declared %+v\nblock %+v", name, told[0], told[1])
 	}
 }
+
+func TestAPatternMakesLikeAlarms(t *testing.T) {
+	a := compile("Level, High : ARRAY[1..2, 0..1] OF REAL := [4(0)]; P1_Trip, P2_Trip : BOOL; P3_Trip : INT;", "x : INT;", "")
+	r := newRig(t, a, 0,
+		alarm.Declaration{Variable: "level[2,*]", Kind: alarm.Analog, Text: "{0}, cell {1}", H: &alarm.Limit{Operand: alarm.Operand{Variable: "High[2,{1}]"}}},
+		alarm.Declaration{Variable: "P?_*", Name: "Pump{1}.{2}", Kind: alarm.OnFalse})
+	r.feed("High[2,0]", 1)
+	if got := r.events[0].Text; got != "Level[2,1], cell 1" {
+		t.Errorf("the text is %q", got)
+	}
+	r.expect(t, "Level[2,1] raise H unacknowledged", "Pump1.Trip raise unacknowledged", "Pump2.Trip raise unacknowledged")
+}

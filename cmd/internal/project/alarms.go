@@ -63,6 +63,9 @@ func (l *loader) readAlarm(s *node) alarm.Declaration {
 		s.required("kind", `give a limit (hh, h, l or ll), or for a BOOL kind = "on_true", "on_false" or "on_change"`)
 	}
 	a.Kind = alarm.Kind(alarmKinds[l.choice(kind, alarmKinds...)])
+	if n := s.child("on_bad"); n != nil && !a.HoldOnBad && (a.Kind == alarm.OnChange || a.Kind == alarm.AnyBit) {
+		l.refuse(n, "an alarm of kind %s always holds while its input is bad: remove on_bad, and give the quality an alarm of its own", a.Kind)
+	}
 	return a
 }
 

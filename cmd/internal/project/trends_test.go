@@ -10,7 +10,7 @@ import (
 	"bumpless/net/api"
 )
 
-func withTrends(t *testing.T, sections string) *Deployment {
+func withSections(t *testing.T, sections string) *Deployment {
 	t.Helper()
 	_, d, err := Load(folder(t, FileName, sample(t, "single.toml")+sections, "app.st", sample(t, "app.st")))
 	if err != nil {
@@ -37,7 +37,7 @@ interval = "1h"
 `
 
 func TestTrendsReachTheStandbyWithTheirDefaults(t *testing.T) {
-	built := withTrends(t, someTrends)
+	built := withSections(t, someTrends)
 	if w := built.Warnings(); len(w) == 0 || !strings.Contains(w[len(w)-1], "task Every100 works out Slow.Valve only every 100ms") {
 		t.Errorf("warnings: %q", w)
 	}
@@ -75,7 +75,7 @@ func TestCompareNamesTrends(t *testing.T) {
 		{Of: "trend Level", Setting: "deadband", Change: api.ChangeModified, From: "0.5", To: "2"},
 		{Of: "trend Spare", Change: api.ChangeAdded, To: "interval = 1h0m0s, max_silence = 1h0m0s"},
 	}
-	if got := Compare(withTrends(t, someTrends), withTrends(t, next)); !slices.Equal(got.History, want) || got.IO != nil {
+	if got := Compare(withSections(t, someTrends), withSections(t, next)); !slices.Equal(got.History, want) || got.IO != nil {
 		t.Errorf("got %+v", got)
 	}
 }
