@@ -67,3 +67,11 @@ func TestCompareShowsAlarms(t *testing.T) {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
 }
+
+func TestATextInAnUnknownCodePageIsRefused(t *testing.T) {
+	cyrillic := strings.Replace(someAlarms, "Tank level", "\xc1\xe0\xea", 1)
+	_, err := LoadConfig(folder(t, FileName, sample(t, "single.toml")+cyrillic))
+	if err == nil || !strings.Contains(err.Error(), "save the file as UTF-8") {
+		t.Errorf("got %v", err)
+	}
+}

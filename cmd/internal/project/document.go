@@ -18,6 +18,8 @@ type document struct {
 	path string
 	text []byte
 	root *node
+
+	guessedCodePage bool
 }
 
 // node is a table, a list or a value, or else a row or a cell of an I/O list. A nil

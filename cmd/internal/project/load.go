@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"syscall"
 	"time"
-	"unicode/utf8"
 
 	"bumpless/examples"
 )
@@ -64,8 +63,6 @@ type loader struct {
 	report
 	config *Config
 	hosts  []host
-
-	guessedCodePage bool
 }
 
 // read fails only if it cannot go on. The other problems are in the loader's report.
@@ -85,7 +82,8 @@ func read(dir string) (*loader, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &loader{report: report{document: doc}, config: &Config{Dir: dir, file: doc}, guessedCodePage: guessed}
+	doc.guessedCodePage = guessed
+	l := &loader{report: report{document: doc}, config: &Config{Dir: dir, file: doc}}
 	root := doc.root
 	version := root.required("format", fmt.Sprintf("begin the file with format = %d", format))
 	if v := l.integer(version, 1, math.MaxInt32, format); v > format {
@@ -188,10 +186,6 @@ func (l *loader) readUnit(name string, section *node) Unit {
 	data := filepath.Clean(cmp.Or(l.text(value), filepath.Join("data", name)))
 	if data == "." {
 		l.refuse(value, `data is the project folder itself: give the unit a folder of its own, such as "data/%s"`, name)
-	}
-	// The only value that may hold such letters, and a wrong guess would name another folder.
-	if l.guessedCodePage && utf8.RuneCountInString(data) != len(data) {
-		l.refuse(value, "the file's code page is unknown, so the letters of %q may be misread: save the file as UTF-8", data)
 	}
 	if !filepath.IsAbs(data) {
 		data = filepath.Join(l.config.Dir, data)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
@@ -106,6 +107,10 @@ func (r *report) text(n *node) string {
 	}
 	if n.text == "" {
 		r.refuse(n, "%s is empty: fill it in", n.key)
+	}
+	// A wrong guess would name another folder, or garble an alarm's text for good.
+	if r.guessedCodePage && n.at.list == "" && utf8.RuneCountInString(n.text) != len(n.text) {
+		r.refuse(n, "the file's code page is unknown, so the letters of %q may be misread: save the file as UTF-8", n.text)
 	}
 	return n.text
 }
