@@ -18,6 +18,7 @@ type Process struct {
 
 	mu    sync.Mutex
 	ended bool // once set, the id may belong to someone else
+	spare bool
 }
 
 // Start runs cmd on the host; use the Process's Wait, not cmd's. The process
@@ -52,7 +53,9 @@ func (h *Host) supervise(p *Process, started chan<- error) {
 		started <- nil
 		p.await(unix.WEXITED)
 		p.mu.Lock()
-		_ = unix.Kill(-p.PID(), unix.SIGKILL) // any children it left
+		if !p.spare {
+			_ = unix.Kill(-p.PID(), unix.SIGKILL) // any children it left
+		}
 		p.ended = true
 		p.mu.Unlock()
 		p.err = p.cmd.Wait()
@@ -81,6 +84,13 @@ func (h *Host) killAll() {
 
 // PID returns the process's id.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// SpareChildren lets them outlive the process. The caller must then see to their end.
+func (p *Process) SpareChildren() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.spare = true
+}
 
 // Signal sends sig to the process, or returns os.ErrProcessDone.
 func (p *Process) Signal(sig os.Signal) error {

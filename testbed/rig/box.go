@@ -25,6 +25,8 @@ type Box struct {
 
 	title   string
 	process process // nil unless it is meant to be running
+	// children are those of this start and earlier ones, as last noted.
+	children []child
 }
 
 // A Witness is the box that runs "bumpless witness".
@@ -68,21 +70,33 @@ func (b *Box) String() string { return b.title }
 // Running reports whether the process has been started, and not killed or stopped since.
 func (b *Box) Running() bool { return b.process != nil }
 
-// Kill ends the process with SIGKILL, if it runs, and returns once it is gone. Its kernel lives on.
+// PID is the id of the process, which must be running.
+func (b *Box) PID() int { return b.process.PID() }
+
+// Kill ends the process with SIGKILL, if it runs, and returns once it is gone. Its kernel and its children live on.
 func (b *Box) Kill() error {
 	p := b.process
 	if p == nil {
 		return nil
 	}
+	b.spareChildren()
 	b.process = nil
+	defer b.signalChildren(syscall.SIGCONT) // nothing else would end a freeze
 	return p.Kill()
+}
+
+func (b *Box) spareChildren() {
+	b.noteChildren()
+	if p, inLab := b.process.(*lab.Process); inLab {
+		p.SpareChildren()
+	}
 }
 
 func (b *Box) cutPower(cables []*lab.Cable) (err error) {
 	for _, c := range cables {
 		err = errors.Join(err, c.Mute(lab.Both))
 	}
-	err = errors.Join(err, b.Kill())
+	err = errors.Join(err, b.killAll())
 	for _, c := range cables {
 		err = errors.Join(err, c.Cut())
 	}
@@ -114,24 +128,33 @@ func (b *Box) Stop(ctx context.Context) error {
 	}
 }
 
-// Signal sends sig to the process.
+// Signal sends sig to the process alone.
 func (b *Box) Signal(sig os.Signal) error {
 	if !b.Running() {
 		return b.notRunning()
 	}
+	if sig == os.Kill {
+		b.spareChildren()
+	}
 	return b.process.Signal(sig)
 }
 
-// Freeze stops the process with SIGSTOP, and returns once all its threads stand. Its kernel runs on.
+// Freeze stops the process and its children with SIGSTOP, and returns once all its own threads stand. Its kernel runs on.
 func (b *Box) Freeze() error {
 	if !b.Running() {
 		return b.notRunning()
 	}
-	return b.process.Stop()
+	err := b.process.Stop()
+	b.noteChildren()
+	b.signalChildren(syscall.SIGSTOP)
+	return err
 }
 
 // Thaw undoes Freeze.
-func (b *Box) Thaw() error { return b.Signal(syscall.SIGCONT) }
+func (b *Box) Thaw() error {
+	b.signalChildren(syscall.SIGCONT)
+	return b.Signal(syscall.SIGCONT)
+}
 
 func (b *Box) notRunning() error { return fmt.Errorf("%s is not running", b.title) }
 

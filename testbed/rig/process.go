@@ -12,6 +12,7 @@ import (
 
 // process is a lab.Process or a local.
 type process interface {
+	PID() int
 	Signal(os.Signal) error
 	Kill() error
 	Stop() error
@@ -45,6 +46,8 @@ func startLocal(cmd *exec.Cmd) (*local, error) {
 	}()
 	return p, <-started
 }
+
+func (p *local) PID() int { return p.Pid }
 
 func (p *local) Kill() error {
 	if err := p.Process.Kill(); err != nil && !errors.Is(err, os.ErrProcessDone) {

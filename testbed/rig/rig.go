@@ -165,7 +165,7 @@ func (r *Rig) Boxes() []*Box {
 func (r *Rig) Close() error {
 	var err error
 	for _, b := range r.Boxes() {
-		err = errors.Join(err, b.Kill())
+		err = errors.Join(err, b.killAll())
 	}
 	if r.device != nil {
 		err = errors.Join(err, r.device.Close())

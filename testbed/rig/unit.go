@@ -43,8 +43,8 @@ func (u *Unit) StartWith(flags ...string) error {
 	return u.start(u.rig.binary, append([]string{"run", u.rig.Dir, "--unit", unitNames[u.index]}, flags...)...)
 }
 
-// CutPower silences all the unit's cables at once and only then kills it, so
-// that neither the process nor its kernel sends a last message.
+// CutPower silences all the unit's cables at once and only then kills it and its historian,
+// so that neither the process nor its kernel sends a last message, and nothing more is stored.
 func (u *Unit) CutPower() error {
 	if u.Host == nil {
 		return errors.New("on loopback there are no cables to cut")
