@@ -126,40 +126,6 @@ func readBackup(r io.Reader, start func(pair string) error, piece func(body []by
 	}
 }
 
-// Restore merges a backup of the same pair into the store. It first checks all of it,
-// for which it needs the backup's size on the disk. It may be repeated after an error.
-func (s *Store) Restore(r io.Reader) (count Imported, err error) {
-	if s.options.ReadOnly {
-		return count, errReadOnly
-	}
-	path := s.path(s.newName(kindLog, "restore") + suffixNew)
-	spool, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return count, err
-	}
-	defer spool.Close()
-	_ = os.Remove(path)
-	var c contents
-	err = readBackup(r, s.claim, func(body []byte) error {
-		c.tables = nil
-		if err := c.parse(&s.tables, body, true); err != nil {
-			return err
-		}
-		if err := s.needRoom(int64(len(body)), s.sizes.reserve); err != nil {
-			return full(err)
-		}
-		_, err := spool.Write(appendPacket(nil, body))
-		return err
-	})
-	in := io.NewSectionReader(spool, 0, sizeOf(spool))
-	for at := int64(0); err == nil && at < in.Size(); at, _ = in.Seek(0, io.SeekCurrent) {
-		var n Imported
-		n, err = s.Import(in)
-		count = Imported{count.Records + n.Records, count.Frames + n.Frames, count.Samples + n.Samples, count.Expired + n.Expired}
-	}
-	return count, err
-}
-
 // OpenBackup reads a backup in place. It leaves the records' hashes to be verified.
 func OpenBackup(path string) (*Store, error) {
 	f, err := os.Open(path)

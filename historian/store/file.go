@@ -1,12 +1,12 @@
 package store
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -50,8 +50,14 @@ type fileHead struct {
 type file struct {
 	name   string
 	trends bool
+	raw    *os.File // outlasts db
+
+	// using allows one transaction at a time, so that none is left waiting on a lock after another's panic.
+	using  sync.Mutex
 	db     *bolt.DB
-	raw    *os.File // the same file, which outlasts db
+	handle *os.File // db's
+	wedged bool
+
 	// trusted says that its free list was checked. Under Store.disk.
 	trusted bool
 
@@ -62,19 +68,18 @@ type file struct {
 }
 
 func (f *file) open(path string, readOnly bool) (err error) {
-	var handle *os.File
 	err = guarded(func() (err error) {
 		f.db, err = bolt.Open(path, 0o600, &bolt.Options{
 			ReadOnly: readOnly, PageSize: pageSize, Timeout: time.Second, NoStatistics: true,
 			OpenFile: func(path string, flag int, mode os.FileMode) (_ *os.File, err error) {
-				handle, err = os.OpenFile(path, flag, mode)
-				return handle, err
+				f.handle, err = os.OpenFile(path, flag, mode)
+				return f.handle, err
 			},
 		})
 		return err
 	})
 	if err != nil {
-		handle.Close()
+		f.handle.Close()
 		if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) || errors.Is(err, bolterrors.ErrVersionMismatch) {
 			return errStructure
 		}
@@ -84,20 +89,52 @@ func (f *file) open(path string, readOnly bool) (err error) {
 	return nil
 }
 
-// close waits for the readers, which are brief. bbolt releases its locks when a transaction panics.
-func (f *file) close() {
-	if f.db != nil {
-		f.db.Close()
+// transact runs a transaction, which may write.
+func (f *file) transact(write bool, use func(*bolt.Tx) error) error {
+	f.using.Lock()
+	defer f.using.Unlock()
+	if f.wedged {
+		return errStructure
 	}
-	f.raw.Close()
-}
-
-func (f *file) view(read func(*bolt.Tx) error) error {
-	err := guarded(func() error { return f.db.View(read) })
-	if errors.Is(err, bolterrors.ErrDatabaseNotOpen) {
+	if f.db == nil {
 		return errGone
 	}
+	returned, began := false, false
+	err := guarded(func() error {
+		run := f.db.View
+		if write {
+			run = f.db.Update
+		}
+		err := run(func(tx *bolt.Tx) error {
+			began = true
+			return use(tx)
+		})
+		returned = true
+		return err
+	})
+	if !returned && (write || !began) {
+		// The panic may have left bbolt's locks held, and Close would wait for ever.
+		f.db, f.wedged = nil, true
+		_ = syscall.Flock(int(f.handle.Fd()), syscall.LOCK_UN) // the mapping would keep it
+		f.handle.Close()
+	}
 	return err
+}
+
+func (f *file) view(read func(*bolt.Tx) error) error { return f.transact(false, read) }
+
+func (f *file) closeDB() {
+	f.using.Lock()
+	defer f.using.Unlock()
+	if f.db != nil {
+		f.db.Close()
+		f.db = nil
+	}
+}
+
+func (f *file) close() {
+	f.closeDB()
+	f.raw.Close()
 }
 
 // own gives the value that has a bucket to itself, or nil.
@@ -120,96 +157,6 @@ func putOwn(tx *bolt.Tx, key, value []byte) error {
 func withSum(key, value []byte) []byte { return appendSum(slices.Clip(value), 0, checksum(0, key)) }
 
 func withoutSum(key, value []byte) ([]byte, bool) { return cutSum(value, checksum(0, key)) }
-
-// loadFile reads a file's head and its list of runs. Damage is no error.
-func (s *Store) loadFile(name string, trends bool) (err error) {
-	f := &file{name: name, trends: trends}
-	if f.raw, err = os.Open(s.path(name)); err != nil {
-		return fmt.Errorf("cannot be opened: %w", err)
-	}
-	var runs []*run
-	if err = checkPages(f.raw, false); err == nil {
-		err = f.open(s.path(name), s.options.ReadOnly)
-	}
-	if err == nil {
-		err = f.view(func(tx *bolt.Tx) (err error) {
-			if err = s.readHead(tx, f); err == nil && trends {
-				runs, err = s.readRuns(tx, f)
-			}
-			return err
-		})
-	}
-	if err == nil {
-		f.head.Records, err = f.above(f.head.Records, s.state.RecordFloor)
-	}
-	if isDamage(err) {
-		f.fault = err
-		s.condemned = append(s.condemned, f)
-		return nil
-	}
-	if err != nil {
-		f.close()
-		return err
-	}
-	f.size = sizeOf(f.raw)
-	s.files = append(s.files, f)
-	s.state.Running = max(s.state.Running, f.head.Written)
-	s.tip.merge(f.head.Tip)
-	for _, stretch := range f.head.Records {
-		s.stretches = include(s.stretches, stretch)
-	}
-	for _, r := range runs {
-		s.runs = slices.Insert(s.runs, seek(s.runs, r.Range), r)
-	}
-	return nil
-}
-
-func sizeOf(f *os.File) int64 {
-	info, err := f.Stat()
-	if err != nil {
-		return 0
-	}
-	return info.Size()
-}
-
-func (s *Store) readHead(tx *bolt.Tx, f *file) error {
-	text, ok := withoutSum(keyHead, own(tx, keyHead))
-	if !ok {
-		return errChecksum
-	}
-	if err := json.Unmarshal(text, &f.head); err != nil || f.head.Format > format {
-		return errNewer
-	}
-	return s.claim(f.head.Pair)
-}
-
-func (s *Store) readRuns(tx *bolt.Tx, f *file) (runs []*run, err error) {
-	count, c := 0, tx.Cursor()
-	tables := map[tableID]*table{}
-	for key, _ := c.Seek([]byte{itemRun}); len(key) > 0 && key[0] == itemRun; key, _ = c.Next() {
-		count++
-		head, err := parseRunHead(own(tx, key))
-		if err != nil || !bytes.Equal(key, head.key()) {
-			return nil, errChecksum
-		}
-		if tables[head.tableID] == nil {
-			if tables[head.tableID], err = s.tables.stored(head.tableID.key(), own(tx, head.tableID.key())); err != nil {
-				return nil, err
-			}
-		}
-		if _, ok := head.above(s.state.FrameFloor); !ok {
-			continue
-		}
-		if len(overlapping(s.runs, head.Range)) > 0 {
-			return nil, damage("repeats samples of another file")
-		}
-		runs = append(runs, &run{runHead: head, table: tables[head.tableID], file: f})
-	}
-	if count != f.head.Runs {
-		return nil, errStructure
-	}
-	return runs, nil
-}
 
 // createFile makes a file that has its name only once it has a head. It is called with s.disk held.
 func (s *Store) createFile(trends, behind bool) (*file, error) {
@@ -262,10 +209,8 @@ func (f *file) commit(head fileHead, put func(*bolt.Tx) error) error {
 	if err != nil {
 		return err
 	}
-	return guarded(func() error {
-		return f.db.Update(func(tx *bolt.Tx) error {
-			return errors.Join(put(tx), putOwn(tx, keyHead, withSum(keyHead, text)))
-		})
+	return f.transact(true, func(tx *bolt.Tx) error {
+		return errors.Join(put(tx), putOwn(tx, keyHead, withSum(keyHead, text)))
 	})
 }
 

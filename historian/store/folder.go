@@ -141,55 +141,6 @@ func parseName(name string) (kind string, number int, suffix string) {
 	return kind, number, "." + suffix
 }
 
-// load changes nothing until every file is known to be this pair's and of a known format.
-func (s *Store) load(pair string) error {
-	entries, err := os.ReadDir(s.dir)
-	if err != nil {
-		return err
-	}
-	hasState, err := s.readState(pair)
-	if err != nil {
-		return err
-	}
-	var logs, litter []string
-	for _, e := range entries {
-		name := e.Name()
-		kind, number, suffix := parseName(name)
-		s.state.Number = max(s.state.Number, number)
-		switch {
-		case kind == "":
-		case strings.HasSuffix(suffix, suffixNew):
-			litter = append(litter, name)
-		case strings.HasSuffix(suffix, suffixSalvage):
-			s.condemned = append(s.condemned, &file{name: strings.TrimSuffix(name, suffixSalvage), fault: errEarlier})
-		case kind == kindLog && suffix == ".log":
-			logs = append(logs, name)
-		case kind != kindLog && suffix == ".db":
-			if err := s.loadFile(name, kind == kindTrends); err != nil {
-				return fmt.Errorf("%s %w", s.path(name), err)
-			}
-		}
-	}
-	if s.options.ReadOnly && !hasState && len(s.files)+len(s.condemned)+len(logs) == 0 {
-		return fmt.Errorf("%s holds no history: name the history folder in a unit's data folder, or a backup", s.dir)
-	}
-	s.noteMissing(entries)
-	s.began = s.state.Running - s.options.Uptime()
-	s.log.since = s.state.Running
-	var c contents
-	for _, name := range logs {
-		if err := s.replay(name, &c); err != nil {
-			return fmt.Errorf("%s %w", s.path(name), err)
-		}
-	}
-	for _, name := range litter {
-		if !s.options.ReadOnly {
-			_ = os.Remove(s.path(name))
-		}
-	}
-	return nil
-}
-
 func (s *Store) readState(pair string) (found bool, err error) {
 	b, err := os.ReadFile(s.path(stateName))
 	if errors.Is(err, fs.ErrPermission) {

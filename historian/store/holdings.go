@@ -134,6 +134,7 @@ func (s *Store) Holes(from, to int64) []Hole {
 		holes = append(holes, Hole{m.From / ms, m.To / ms, m.Last - m.First + 1})
 	}
 	var reached int64
+	slices.SortStableFunc(h.Frames, func(a, b Stretch) int { return cmp.Compare(a.From, b.From) })
 	for i, f := range h.Frames {
 		if i > 0 && f.First == 1 && f.From > reached {
 			holes = append(holes, Hole{From: reached / ms, To: f.From / ms})
@@ -144,6 +145,14 @@ func (s *Store) Holes(from, to int64) []Hole {
 	return slices.DeleteFunc(holes, func(h Hole) bool { return h.To < from || h.From >= to })
 }
 
+// compare orders positions. An era with eraAside set is before all others.
+func compare(a, b trend.Position) int {
+	return cmp.Or(cmp.Compare(int64(a.Era), int64(b.Era)), cmp.Compare(a.N, b.N))
+}
+
+// beyond reports whether p is after a mark, which is zero if there is none.
+func beyond(p, mark trend.Position) bool { return mark == trend.Position{} || compare(p, mark) > 0 }
+
 func (r Range) start() trend.Position { return trend.Position{Era: r.Era, N: r.First} }
 func (r Range) end() trend.Position   { return trend.Position{Era: r.Era, N: r.Last} }
 func (r Range) size() uint64          { return r.Last - r.First + 1 }
@@ -151,7 +160,7 @@ func (r Range) bounds() Range         { return r }
 
 // above gives the part of r above a floor, if there is one.
 func (r Range) above(floor trend.Position) (Range, bool) {
-	if r.end().Compare(floor) <= 0 {
+	if !beyond(r.end(), floor) {
 		return r, false
 	}
 	if r.Era == floor.Era {
@@ -169,13 +178,13 @@ type ranged interface{ bounds() Range }
 
 // seek finds the first of held, which ascends without overlap, that does not end before r.
 func seek[T ranged](held []T, r Range) int {
-	return sort.Search(len(held), func(i int) bool { return held[i].bounds().end().Compare(r.start()) >= 0 })
+	return sort.Search(len(held), func(i int) bool { return compare(held[i].bounds().end(), r.start()) >= 0 })
 }
 
 // overlapping gives those of held that share something with r.
 func overlapping[T ranged](held []T, r Range) []T {
 	held = held[seek(held, r):]
-	return held[:sort.Search(len(held), func(i int) bool { return held[i].bounds().start().Compare(r.end()) > 0 })]
+	return held[:sort.Search(len(held), func(i int) bool { return compare(held[i].bounds().start(), r.end()) > 0 })]
 }
 
 // subtract appends the parts of r that are not held.

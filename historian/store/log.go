@@ -77,14 +77,15 @@ func (s *Store) flush() error {
 	s.mu.RLock()
 	open := len(s.loose) > 0 || len(s.records) > 0 || s.logBytes > 0
 	due := len(s.logs) > maxLogs || s.logBytes > s.sizes.log || s.running()-s.log.since >= s.sizes.runAge
+	failed := s.troubles[troubleSave] != nil
 	s.mu.RUnlock()
 	if !open {
 		s.log.since = s.running()
 	}
-	if backlog := s.backlog(); backlog || (open && due) {
-		if !backlog {
-			s.endRuns()
-		}
+	if open && due && !s.backlog() {
+		s.endRuns()
+	}
+	if failed || s.backlog() {
 		s.saveSoon()
 	}
 	return s.setTrouble(troubleLog, err)

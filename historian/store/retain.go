@@ -68,7 +68,7 @@ func (s *Store) expired(trends bool, limit Limit, now time.Time) []*file {
 			files, total = append(files, f), total+f.size
 		}
 	}
-	slices.SortStableFunc(files, func(a, b *file) int { return a.head.Last.Compare(b.head.Last) })
+	slices.SortStableFunc(files, func(a, b *file) int { return compare(a.head.Last, b.head.Last) })
 	n := 0
 	for ; limit.Bytes > 0 && total > limit.Bytes && n < len(files)-1; n++ {
 		total -= files[n].size
@@ -111,8 +111,10 @@ func (s *Store) delete(trends, records []*file) error {
 	frameFloor, recordFloor := s.state.FrameFloor, s.state.RecordFloor
 	staying := slices.DeleteFunc(slices.Clone(s.files), func(f *file) bool { return slices.Contains(files, f) })
 	s.mu.RUnlock()
-	if n := len(trends); n > 0 && trends[n-1].head.Last.Compare(frameFloor) > 0 {
-		frameFloor = trends[n-1].head.Last
+	for _, f := range trends {
+		if f.head.Runs > 0 && beyond(f.head.Last, frameFloor) {
+			frameFloor = f.head.Last
+		}
 	}
 	if n := len(records); n > 0 {
 		recordFloor = max(recordFloor, records[n-1].head.Last.N)

@@ -76,7 +76,7 @@ func parseRunHead(blob []byte) (runHead, error) {
 	return h, nil
 }
 
-// seed ties a block to its run and series.
+// seed ties a block to its run and series. It leaves out the era's high bits, which Restore may change.
 func (h *runHead) seed(series int) uint32 {
 	return uint32(h.Era<<24 + h.First*0x9e3779b1 + uint64(series))
 }

@@ -14,7 +14,9 @@ func (s *Store) saveWhenWoken() {
 	for {
 		select {
 		case <-s.wake:
-			_ = s.save() // Usage shows the error, and the next flush wakes it again
+			if s.save() == nil { // Usage shows an error, and the next flush wakes it again
+				_ = s.repair() // Scrub tries again
+			}
 		case <-s.stop:
 			return
 		}
@@ -80,7 +82,7 @@ func (s *Store) top(trends bool) (top trend.Position) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for _, f := range s.files {
-		if f.trends == trends && f.head.Last.Compare(top) > 0 {
+		if f.trends == trends && f.head.Last.N > 0 && beyond(f.head.Last, top) {
 			top = f.head.Last
 		}
 	}
@@ -125,13 +127,13 @@ func (s *Store) saveRun(r *run) error {
 			return err
 		}
 	}
-	f, head, err := s.target(true, r.end().Compare(s.top(true)) < 0)
+	f, head, err := s.target(true, !beyond(r.end(), s.top(true)))
 	if err != nil {
 		return err
 	}
 	head.Runs++
 	head.To = max(head.To, r.stretch().To)
-	if r.end().Compare(head.Last) > 0 {
+	if beyond(r.end(), head.Last) {
 		head.Last = r.end()
 	}
 	return s.update(f, head, len(blob), func(tx *bolt.Tx) error {

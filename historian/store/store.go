@@ -59,9 +59,9 @@ type Store struct {
 	began   time.Duration // the running time at Uptime 0
 
 	// The locks are taken in this order.
-	repairing sync.Mutex
 	scrubbing sync.Mutex
 	scrubbed  scrubPlace
+	repairing sync.Mutex
 
 	in     sync.Mutex // held by whoever adds or flushes
 	log    logWriter
@@ -85,9 +85,10 @@ type Store struct {
 	logBytes  int64
 	troubles  [3]error
 
-	wake    chan struct{}
-	stop    chan struct{}
-	stopped sync.WaitGroup
+	wake     chan struct{}
+	stop     chan struct{}
+	stopping sync.Once
+	stopped  sync.WaitGroup
 }
 
 // The sources of trouble.
@@ -133,6 +134,8 @@ func (s *Store) Flush() error {
 
 // Close saves everything in the bbolt files. If it cannot, the log stays for the next Open.
 func (s *Store) Close() error {
+	s.stopping.Do(func() { close(s.stop) })
+	s.stopped.Wait()
 	s.repairing.Lock()
 	defer s.repairing.Unlock()
 	s.in.Lock()
@@ -142,8 +145,6 @@ func (s *Store) Close() error {
 	}
 	var err error
 	if !s.options.ReadOnly {
-		close(s.stop)
-		s.stopped.Wait()
 		err = s.flush()
 		s.endRuns()
 		if s.save() == nil {

@@ -118,13 +118,19 @@ func (s *Store) Import(r io.Reader) (count Imported, err error) {
 	if err != nil {
 		return count, fmt.Errorf("a piece of history %w", err)
 	}
-	if err := s.admit(&c, &count); err != nil {
-		return count, err
+	err = s.keep(&c, &count)
+	return count, err
+}
+
+// keep takes contents, and makes them durable.
+func (s *Store) keep(c *contents, count *Imported) error {
+	if err := s.admit(c, count); err != nil {
+		return err
 	}
 	if err := s.save(); err != nil {
-		return count, full(err)
+		return full(err)
 	}
-	return count, full(s.Flush())
+	return full(s.Flush())
 }
 
 // contents is what packets hold. Its records and runs point into them.
