@@ -92,7 +92,7 @@ func (p printer) alarmState(a alarm.Status) string {
 	case alarm.Shelved:
 		text += " until " + p.timeText(a.ShelvedUntil)
 	case alarm.Disabled:
-		text += " by the " + a.DisabledBy
+		text = ""
 	case alarm.Suppressed:
 		text += " for chatter"
 	case alarm.Unacknowledged:
@@ -102,7 +102,7 @@ func (p printer) alarmState(a alarm.Status) string {
 	default:
 		silent = false
 	}
-	return joined(", ", text, either(silent && a.Active, "active", ""), either(a.Inhibited, "INHIBITED", ""))
+	return joined(", ", text, either(a.DisabledBy == "", "", "disabled by the "+a.DisabledBy), either(silent && a.Active, "active", ""), either(a.Inhibited, "INHIBITED", ""))
 }
 
 func (p printer) alarmsCSV(alarms []alarm.Status) error {

@@ -39,7 +39,7 @@ func (c sweepingChange) run(ctx context.Context, con *console, action alarm.Acti
 	return c.send(ctx, con, choice, api.AlarmCommand{Action: action, Patterns: patterns}, nil)
 }
 
-// silence asks first, because the alarms may be interlocks. The question has a %s for their names.
+// silence asks first, as nothing ends it but another command. The question has a %s for their names.
 func (c alarmChange) silence(ctx context.Context, con *console, action alarm.Action, ask consent, question string) error {
 	choice, patterns := c.split(c.Args)
 	return c.send(ctx, con, choice, api.AlarmCommand{Action: action, Patterns: patterns}, func(client api.Client) error {
@@ -172,7 +172,7 @@ type disableCommand struct {
 }
 
 func (c *disableCommand) Run(ctx context.Context, con *console) error {
-	return c.silence(ctx, con, alarm.Disable, c.consent, "Disable %s? A disabled alarm neither warns nor trips an interlock, until it is enabled.")
+	return c.silence(ctx, con, alarm.Disable, c.consent, "Disable %s? A disabled alarm warns nobody until it is enabled. A shelf would end by itself.")
 }
 
 type inhibitCommand struct {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -142,7 +143,7 @@ func TestStatusShowsWhatNeedsAttentionAndStaysShort(t *testing.T) {
 }
 
 func TestEveryCommandHasAGroupAndTheExamplesParse(t *testing.T) {
-	examples := 0
+	examples, word := 0, regexp.MustCompile(`"[^"]*"|\S+`)
 	for _, command := range kong.Must(&commands{}).Model.Leaves(true) {
 		if command.ClosestGroup() == nil {
 			t.Errorf("%s is in no group", command.Path())
@@ -150,7 +151,8 @@ func TestEveryCommandHasAGroupAndTheExamplesParse(t *testing.T) {
 		for line := range strings.Lines(command.Detail) {
 			if example, ok := strings.CutPrefix(line, "\tbumpless "); ok {
 				example, _, _ = strings.Cut(example, "&&")
-				if _, err := kong.Must(&commands{}).Parse(markNegativeValues(strings.Fields(example))); err != nil {
+				example, _, _ = strings.Cut(example, " > ")
+				if _, err := kong.Must(&commands{}).Parse(markNegativeValues(word.FindAllString(example, -1))); err != nil {
 					t.Errorf("%s: %v", example, err)
 				}
 				examples++

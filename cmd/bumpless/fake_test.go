@@ -49,6 +49,7 @@ func startFake(t *testing.T, name, role string) *fakeUnit {
 		},
 		variables: []api.Value{number("Level", "41.5"), number("Pump1", "1"), number("Pump2", "0")},
 	}
+	u.Annunciator = &fakeAlarms{unit: u}
 	folder, err := filepath.Abs(filepath.Join("data", name))
 	if err == nil {
 		err = os.MkdirAll(folder, 0o700)

@@ -60,7 +60,7 @@ func executeOn(ctx context.Context, con *console, args []string) int {
 		kong.Bind(con),
 		kong.Writers(con.out, con.err),
 	)
-	parsed, err := parser.Parse(markNegativeValues(args))
+	parsed, err := parser.Parse(gatherNames(parser.Model.Node, markNegativeValues(args)))
 	if err == nil {
 		err = parsed.Run()
 	} else {
