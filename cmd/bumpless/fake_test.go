@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"path"
 	"path/filepath"
@@ -227,3 +228,5 @@ func printedJSON[T jsonOutput](o outcome) (value T) {
 	}
 	return value
 }
+
+func (*fakeUnit) History() http.Handler { return http.NotFoundHandler() }

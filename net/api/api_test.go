@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -51,3 +52,5 @@ func TestClientAndServer(t *testing.T) {
 		t.Fatalf("after the end: %v", err)
 	}
 }
+
+func (*fakeUnit) History() http.Handler { return http.NotFoundHandler() }

@@ -133,13 +133,17 @@ func (c Client) do(ctx context.Context, k call, read func(body io.Reader) error)
 }
 
 func (c Client) send(ctx context.Context, k call) (*http.Response, error) {
-	var body bytes.Buffer
-	if k.body != nil {
-		if err := json.NewEncoder(&body).Encode(k.body); err != nil {
+	var body io.Reader
+	if raw, ok := k.body.(upload); ok {
+		body = raw
+	} else if k.body != nil {
+		text, err := json.Marshal(k.body)
+		if err != nil {
 			return nil, err
 		}
+		body = bytes.NewReader(text)
 	}
-	request, err := http.NewRequestWithContext(ctx, k.method, "http://unit"+k.path, &body)
+	request, err := http.NewRequestWithContext(ctx, k.method, "http://unit"+k.path, body)
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"time"
 
+	"bumpless/historian/query"
 	"bumpless/net/rnrp"
 )
 
@@ -20,7 +21,8 @@ type refusal struct {
 
 // A result is the body of a reply with status 200.
 type result interface {
-	Status | rnrp.Status | Values | DeployReport | AlarmList | Noted | ClosedArchive
+	Status | rnrp.Status | Values | DeployReport | AlarmList | Noted | ClosedArchive |
+		query.Events | query.Trends | query.Verification | query.Restored
 }
 
 func routes(unit Unit) http.Handler {
@@ -51,20 +53,21 @@ func routes(unit Unit) http.Handler {
 	mux.Handle("POST /v1/deploy", serveDeploy(unit))
 	mux.Handle("GET /v1/recording", serveRecording(unit))
 	alarmRoutes(mux, unit)
+	historyRoutes(mux, unit)
 	return mux
 }
 
 func serveVariables(unit Operator) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		query, err := url.ParseQuery(r.URL.RawQuery)
+		values, err := url.ParseQuery(r.URL.RawQuery)
 		if err == nil {
-			err = patternList{query["pattern"]}.check()
+			err = patternList{values["pattern"]}.check()
 		}
 		if err != nil {
 			refuse(w, http.StatusBadRequest, err)
 			return
 		}
-		answer(w, r, requestLimit, func(ctx context.Context) (Values, error) { return unit.Variables(ctx, query["pattern"]) })
+		answer(w, r, requestLimit, func(ctx context.Context) (Values, error) { return unit.Variables(ctx, values["pattern"]) })
 	}
 }
 

@@ -18,6 +18,8 @@ type Unit interface {
 	Operator
 	Annunciator
 	Status() Status
+	// History answers the routes of the historian.
+	History() http.Handler
 	// Switchover returns once the other unit is in control.
 	Switchover(ctx context.Context) error
 	// Promote returns once this unit is in control, although it may be stale.

@@ -1,6 +1,9 @@
 package api
 
-import "bumpless/net/rnrp"
+import (
+	"bumpless/historian/query"
+	"bumpless/net/rnrp"
+)
 
 // The values of Status.Role.
 const (
@@ -74,6 +77,8 @@ type Status struct {
 	Counters map[string]uint64 `json:"counters"`
 
 	Connections []Connection `json:"connections"`
+
+	History query.Status `json:"history"`
 
 	// RNRP is null in a project without [rnrp].
 	RNRP *rnrp.Status `json:"rnrp"`

@@ -3,6 +3,7 @@ package unit
 import (
 	"context"
 	"errors"
+	"net/http"
 
 	"bumpless/net/api"
 )
@@ -19,3 +20,5 @@ func (u *unit) CommandAlarms(context.Context, api.AlarmCommand) (api.AlarmList, 
 
 func (u *unit) Note(context.Context, string) (uint64, error) { return 0, errPending }
 func (u *unit) CloseArchive(context.Context, string) error   { return errPending }
+
+func (u *unit) History() http.Handler { return http.NotFoundHandler() }
