@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"bumpless/historian"
 )
 
 // Scripts rely on these.
@@ -41,7 +43,10 @@ type diagnosisCommands struct {
 // usageError marks a mistake in the command line that only the command itself can see.
 type usageError struct{ error }
 
-func main() { os.Exit(execute(os.Args[1:])) }
+func main() {
+	historian.MainIfChild()
+	os.Exit(execute(os.Args[1:]))
+}
 
 func execute(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

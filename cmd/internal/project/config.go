@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"bumpless/historian"
 	"bumpless/net/rnrp"
 )
 
@@ -38,6 +39,7 @@ type Config struct {
 
 	RecorderSize int // bytes for the flight recorder; 0 turns it off
 	Time         Time
+	History      historian.Settings
 
 	// The policy and the I/O map as the file gives them, for Build to resolve.
 	file       *document

@@ -101,6 +101,7 @@ func read(dir string) (*loader, error) {
 	l.readTasks(root)
 	l.readRecorder(root)
 	l.readTime(root)
+	l.readHistory(root)
 	l.readDevices(root)
 	l.readServer(root)
 	l.readConnections(root)
