@@ -42,7 +42,7 @@ Examples:
 }
 
 func (c *alarmsCommand) Run(ctx context.Context, con *console) error {
-	choice, patterns := c.split(c.Args)
+	choice, patterns := c.splitText(c.Args)
 	p, err := c.printer(con)
 	if err = cmp.Or(err, checkNames(patterns)); err != nil {
 		return err

@@ -29,7 +29,7 @@ type sweepingChange struct {
 }
 
 func (c sweepingChange) run(ctx context.Context, con *console, action alarm.Action) error {
-	choice, patterns := c.split(c.Args)
+	choice, patterns := c.splitText(c.Args)
 	if c.All == (len(patterns) > 0) {
 		return usageError{errors.New("either name the alarms, or give --all")}
 	}
@@ -41,7 +41,7 @@ func (c sweepingChange) run(ctx context.Context, con *console, action alarm.Acti
 
 // silence asks first, as nothing ends it but another command. The question has a %s for their names.
 func (c alarmChange) silence(ctx context.Context, con *console, action alarm.Action, ask consent, question string) error {
-	choice, patterns := c.split(c.Args)
+	choice, patterns := c.splitText(c.Args)
 	return c.send(ctx, con, choice, api.AlarmCommand{Action: action, Patterns: patterns}, func(client api.Client) error {
 		if !ask.asks(con) {
 			return nil
@@ -199,13 +199,15 @@ Examples:
 }
 
 func (c *shelveCommand) Run(ctx context.Context, con *console) error {
-	choice, patterns := c.split(c.Args)
+	choice, patterns := c.splitText(c.Args)
 	length := c.For
-	if at := slices.IndexFunc(patterns, func(arg string) bool { return arg == "for" || when.Begins(arg) }); at >= 0 && length == "" {
-		patterns, length = patterns[:at], strings.TrimPrefix(strings.Join(patterns[at:], " "), "for ")
+	for at := 1; at < len(patterns) && length == ""; at++ {
+		if patterns[at] == "for" || when.Begins(patterns[at]) {
+			patterns, length = patterns[:at], strings.TrimPrefix(strings.Join(patterns[at:], " "), "for ")
+		}
 	}
 	if length == "" {
-		return usageError{errors.New(`say for how long, as in "bumpless shelve Level 30min"`)}
+		return usageError{errors.New(`name the alarms and say for how long, as in "bumpless shelve Level 30min"`)}
 	}
 	d, err := when.Length(length)
 	if err != nil {

@@ -95,5 +95,7 @@ func TestFlagsMayStandBetweenNames(t *testing.T) {
 	a, _ := fakePair(t)
 	script(t, "ack", "A", "-m", "B", "C", "--json", "D", "--unit=a", "--", "-E").ends(0)
 	a.wasAsked(t, "ack [A C D -E] 0s B")
+	script(t, "shelve", "Area1/Level", "10-LT-101", "1h").ends(exitFailed)
+	a.wasAsked(t, "shelve [Area1/Level 10-LT-101] 1h0m0s ")
 	script(t, "ack", "A", "--comment").ends(exitUsage)
 }

@@ -30,6 +30,7 @@ type fakeUnit struct {
 	asked     []string
 	deploy    func(api.DeployRequest) (api.DeployReport, error)
 	record    func(io.Writer) error
+	history   http.HandlerFunc
 }
 
 // fakePair makes the working folder a project whose unit a is the primary and whose unit b is its standby.
@@ -170,6 +171,12 @@ func (u *fakeUnit) Recording(_ context.Context, w io.Writer) error {
 	return record(w)
 }
 
+func (u *fakeUnit) History() http.Handler {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.history
+}
+
 // An outcome is what the user of a command sees.
 type outcome struct {
 	t        *testing.T
@@ -228,5 +235,3 @@ func printedJSON[T jsonOutput](o outcome) (value T) {
 	}
 	return value
 }
-
-func (*fakeUnit) History() http.Handler { return http.NotFoundHandler() }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -86,17 +87,26 @@ type timeFlags struct {
 
 const rangeHelp = `A range of time follows the names, as in 2h, last 15 min, yesterday, today 06:00, 22:00 to 06:00 or 2026-12-19 14:00.`
 
-// split takes a range off the end of the arguments.
-func (f timeFlags) split(args []string, zone *time.Location) (names []string, r when.Range, err error) {
-	at := slices.IndexFunc(args, when.Begins)
-	if at < 0 {
-		at = len(args)
+// splitRange takes a range off the end of the arguments, of which the first few are names whatever they look like.
+func (f timeFlags) splitRange(args []string, first int, zone *time.Location) (names []string, r when.Range, err error) {
+	at := min(first, len(args))
+	for at < len(args) && !when.Begins(args[at]) {
+		at++
 	}
 	r, err = when.Request{Phrase: strings.Join(args[at:], " "), From: f.From, To: f.To, Last: f.Last}.Resolve(time.Now().In(zone))
 	if err != nil {
 		return nil, r, usageError{err}
 	}
 	return args[:at], r, checkNames(args[:at])
+}
+
+// splitText is split for arguments that may have a slash without being paths: dates, notes and the names of alarms.
+func (f unitFlags) splitText(args []string) (unitChoice, []string) {
+	choice, rest := f.split(args)
+	if _, err := os.Stat(choice.Project); err != nil && len(rest) < len(args) && strings.IndexAny(args[0], "./") != 0 {
+		return unitChoice{".", f.Unit}, args
+	}
+	return choice, rest
 }
 
 // checkNames is checkPatterns for a command that needs none.

@@ -28,6 +28,7 @@ type commands struct {
 	Commissioning commissioningCommands `embed:"" group:"Commission it:"`
 	Alarms        alarmCommands         `embed:"" group:"Handle alarms:"`
 	Change        changeCommands        `embed:"" group:"Change it while it runs:"`
+	History       historyCommands       `embed:"" group:"Read and keep the history:"`
 	Diagnosis     diagnosisCommands     `embed:"" group:"Find out what happened:"`
 	Witness       witnessCommands       `embed:"" group:"Run a witness:"`
 	Network       networkCommands       `embed:"" group:"Use two networks:"`

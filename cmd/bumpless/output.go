@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"bumpless/failover/witness"
+	"bumpless/historian/query"
 	"bumpless/net/api"
 	"bumpless/net/rnrp"
 	"bumpless/testbed/chaos"
@@ -17,7 +18,7 @@ import (
 // A jsonOutput is what a command prints for --json. Scripts rely on its fields.
 type jsonOutput interface {
 	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report |
-		api.AlarmList
+		api.AlarmList | api.Noted | api.ClosedArchive | query.Trends | archiveOutput | query.Verification | query.Restored | savedBackup
 }
 
 func writeJSON[T jsonOutput](out io.Writer, value T) error {

@@ -97,6 +97,11 @@ func saveWhole(path string, replace bool, fill func(io.Writer) error) (size int6
 	case err != nil:
 		return 0, fmt.Errorf("cannot write %s: %w", path, err)
 	}
+	// The name, too, should outlast a power cut. Not every file system can sync a folder.
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = folder.Sync()
+		folder.Close()
+	}
 	return size, nil
 }
 

@@ -74,6 +74,7 @@ func writeStatus(out io.Writer, s api.Status) error {
 	clockRows(row, s.Clock)
 	exchangeRows(row, s.Exchange)
 	applicationRows(row, s)
+	row("history", historyText(s.History, paired))
 	if counts := countersText(s.Counters); counts != "" {
 		row("since start", counts)
 	}

@@ -11,6 +11,14 @@ import (
 // Trends lists series by name.
 type Trends struct {
 	Trends []Trend `json:"trends"`
+	// Archives lists those that have a row.
+	Archives []Archive `json:"archives"`
+}
+
+// Archive names one, with the end of its newest row.
+type Archive struct {
+	Name string    `json:"name"`
+	To   time.Time `json:"to"`
 }
 
 // Trend is the newest declaration of a series, and the time over which it is stored.

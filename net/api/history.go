@@ -44,7 +44,18 @@ func (c Client) Events(ctx context.Context, q query.EventQuery) (query.Events, e
 // Records that a merge brings in below those already given come too, on pages of their own.
 // A client that resumes after a merge may get some of these a second time.
 func (c Client) FollowEvents(ctx context.Context, q query.EventQuery, fn func(query.Events) error) error {
-	q.Wait, q.Reverse, q.Before = requestLimit, false, 0
+	q.Wait = requestLimit
+	return c.pages(ctx, q, fn)
+}
+
+// AllEvents is FollowEvents that returns after the last page that the unit can give now.
+func (c Client) AllEvents(ctx context.Context, q query.EventQuery, fn func(query.Events) error) error {
+	q.Wait = 0
+	return c.pages(ctx, q, fn)
+}
+
+func (c Client) pages(ctx context.Context, q query.EventQuery, fn func(query.Events) error) error {
+	q.Reverse, q.Before = false, 0
 	given := map[uint64]uint64{journal.Era(q.After): q.After} // the highest number of each era
 	for {
 		page, err := c.Events(ctx, q)
@@ -74,7 +85,7 @@ func (c Client) FollowEvents(ctx context.Context, q query.EventQuery, fn func(qu
 				}
 			}
 		}
-		if err := fn(page); err != nil {
+		if err := fn(page); err != nil || q.Wait == 0 && !page.More {
 			return err
 		}
 		q.After = page.Next

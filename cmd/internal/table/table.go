@@ -88,3 +88,6 @@ func Safe(s string) string {
 	}
 	return b.String()
 }
+
+// String gives the cell as a table shows it, before Safe.
+func (c Cell) String() string { return c.text }

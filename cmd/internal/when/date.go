@@ -87,10 +87,10 @@ func eitherOrder(text, a, b, year string, today time.Time) (period, error) {
 	}
 	european, err := dated(text, year, number(b), a, today)
 	american, otherErr := dated(text, year, number(a), b, today)
-	switch {
+	switch onlyEuropean := otherErr != nil || european == american; {
 	case err != nil:
 		return american, otherErr
-	case otherErr != nil || european == american:
+	case onlyEuropean:
 		return european, nil
 	}
 	return period{}, fmt.Errorf("%q may be %s or %s: write %s or %s", text, european.first.Format("2 January"), american.first.Format("2 January"),

@@ -13,7 +13,11 @@ import (
 )
 
 // A Range includes From, and not To. A zero end is open.
-type Range struct{ From, To time.Time }
+type Range struct {
+	From, To time.Time
+	// Rolling says that From was counted back from now, so nobody chose that very instant.
+	Rolling bool
+}
 
 // Request is a range as the command line gives it: either Phrase, or some of the others.
 type Request struct{ Phrase, From, To, Last string }
@@ -23,6 +27,7 @@ var (
 	twoClocks = regexp.MustCompile(`^((?:.+ )?\d{1,2}:\d\d)-(\d{1,2}:\d\d)$`)
 	// The groups are date, hour, minute, second, fraction, half of the day, and zone.
 	clockForm = regexp.MustCompile(`^(?:(.+?)(?:,? at |,? |t|_))??(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?([ap]m)? ?((?:utc|gmt)?[+-][\d:]+|[a-z]{1,5})?$`)
+	numeric   = regexp.MustCompile(`^[\d./-]+(?:st|nd|rd|th|[ap]m)?$|\d:\d`)
 	literal   = regexp.MustCompile(`^(?:dt|date_and_time)#(\d+-\d+-\d+)-`)
 	nicknames = strings.NewReplacer("midnight", "00:00", "noon", "12:00")
 )
@@ -32,15 +37,18 @@ var (
 func Begins(arg string) bool {
 	word, _, _ := strings.Cut(strings.TrimSpace(arg), " ")
 	word, _, _ = strings.Cut(word, "..")
-	if word == "" || word[0] >= '0' && word[0] <= '9' || strings.Contains(word, "#") {
-		return word != ""
+	if text := strings.ToLower(word); text != "" && text[0] >= '0' && text[0] <= '9' {
+		// A tag such as 10-LT-101 begins with a digit, too.
+		_, isLength, _ := length(text)
+		_, isDate, _ := calendar(text, time.Time{})
+		return isLength || isDate || numeric.MatchString(text)
 	}
 	for d := range time.Weekday(7) {
 		if word == strings.ToLower(d.String()) {
 			return true
 		}
 	}
-	return strings.Contains(arg, " ") && monthNamed(strings.ToLower(word)) > 0 ||
+	return strings.Contains(word, "#") || strings.Contains(arg, " ") && monthNamed(strings.ToLower(word)) > 0 ||
 		slices.Contains([]string{"today", "yesterday", "last", "past", "this", "since", "from", "until", "noon", "midnight"}, word)
 }
 
@@ -48,7 +56,7 @@ func Begins(arg string) bool {
 func (q Request) Resolve(now time.Time) (Range, error) {
 	switch {
 	case q.Phrase != "" && q != Request{Phrase: q.Phrase}:
-		return Range{}, fmt.Errorf("give the time either as %q or with --from, --to and --last", q.Phrase)
+		return Range{}, fmt.Errorf("give the time either as %q or with --from, --to and --last, whose values need quotes if they have a blank", q.Phrase)
 	case q.Last != "" && q.From != "":
 		return Range{}, errors.New("--last and --from both say where to begin: give one")
 	case q.Last != "":
@@ -87,10 +95,10 @@ func last(length, to string, now time.Time) (Range, error) {
 		return Range{}, err
 	}
 	r, err := between("", tidy(to), now)
-	if r.From = now.Add(-d); !r.To.IsZero() {
-		r.From = r.To.Add(-d)
+	if r.To.IsZero() {
+		return Range{From: now.Add(-d), Rolling: true}, err
 	}
-	return r, err
+	return Range{From: r.To.Add(-d), To: r.To}, nil
 }
 
 // between includes all of a day that to names.
@@ -100,7 +108,7 @@ func between(from, to string, now time.Time) (r Range, err error) {
 		if err != nil {
 			return Range{}, err
 		}
-		r.From = start.From
+		r.From, r.Rolling = start.From, start.Rolling
 	}
 	if to == "" {
 		return r, nil
@@ -126,10 +134,10 @@ func read(text string, now, start time.Time) (Range, error) {
 		return Range{From: now}, nil
 	}
 	if p, is, err := calendar(strings.TrimPrefix(text, "d#"), dateOf(now)); is {
-		return Range{earliest(p.first, now.Location()), earliest(p.after, now.Location())}, err
+		return Range{From: earliest(p.first, now.Location()), To: earliest(p.after, now.Location())}, err
 	}
 	if d, is, err := length(lengthIn(text)); is {
-		return Range{From: now.Add(-d)}, err
+		return Range{From: now.Add(-d), Rolling: true}, err
 	}
 	m := clockForm.FindStringSubmatch(literal.ReplaceAllString(nicknames.Replace(text), "$1 "))
 	if m == nil || m[3] == "" && m[6] == "" {

@@ -145,8 +145,8 @@ func TestAPrintedTimeReadsBack(t *testing.T) {
 
 func TestWhereARangeBegins(t *testing.T) {
 	for arg, want := range map[string]bool{
-		"2h": true, "last 15 min": true, "yesterday..today": true, "monday": true, "T#2h": true, "Dec 19": true,
-		"": false, "Level": false, "Today": false, "Dec": false, "system:*": false, "*": false,
+		"2h": true, "last 15 min": true, "yesterday..today": true, "monday": true, "T#2h": true, "Dec 19": true, "03/04": true, "6pm": true, "2026-12-19T14:00Z": true,
+		"": false, "Level": false, "Today": false, "Dec": false, "system:*": false, "*": false, "10-LT-101": false, "20PT7*": false,
 	} {
 		if Begins(arg) != want {
 			t.Errorf("%q: want %v", arg, want)

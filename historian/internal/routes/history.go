@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"net/http"
 	"slices"
@@ -38,7 +39,13 @@ func (h *server) trends(w http.ResponseWriter, r *http.Request) {
 		Refuse(w, http.StatusBadRequest, err)
 		return
 	}
-	reply(w, http.StatusOK, query.Trends{Trends: h.match(patterns)})
+	list, matches, ends := query.Trends{Trends: h.match(patterns), Archives: []query.Archive{}}, matcher(patterns...), h.store.LastRows()
+	for _, name := range slices.Sorted(maps.Keys(ends)) {
+		if matches(name) {
+			list.Archives = append(list.Archives, query.Archive{Name: name, To: time.Unix(0, ends[name]).UTC()})
+		}
+	}
+	reply(w, http.StatusOK, list)
 }
 
 // A reading is one answer to GET /v1/history. Its times are in milliseconds.
