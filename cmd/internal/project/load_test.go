@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"bumpless/historian"
 )
 
 func sample(t testing.TB, name string) string {
@@ -66,7 +68,7 @@ func TestEverySetting(t *testing.T) {
 			{"two", [2]netip.Addr{ip("10.0.2.11"), ip("10.0.2.12")}, ip("10.0.2.10")},
 		},
 		Witness:    &Witness{[]netip.AddrPort{netip.MustParseAddrPort("10.0.1.5:7410")}, [32]byte(bytes.Repeat([]byte{0xcd}, 32))},
-		serverPort: 1502, RecorderSize: 32 << 20,
+		serverPort: 1502, RecorderSize: 32 << 20, History: historian.DefaultSettings(),
 		Time: Time{MaxError: time.Second, MaxOffset: 100 * time.Millisecond},
 	}
 	if got := settings(t, dir); !reflect.DeepEqual(got, want) {
