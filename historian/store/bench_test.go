@@ -143,7 +143,7 @@ func BenchmarkDay(b *testing.B) {
 	slow := plantGroup{100, time.Second}
 	for _, c := range []struct {
 		name       string
-		days       time.Duration
+		days       int
 		groups     []plantGroup
 		runSamples uint64
 	}{
@@ -158,7 +158,7 @@ func BenchmarkDay(b *testing.B) {
 			m, p := new(machine), newPlant(b, c.groups...)
 			s := open(b, b.TempDir(), m.options(Options{}))
 			s.sizes.runSamples = c.runSamples
-			for p.elapsed < c.days*day {
+			for p.elapsed < time.Duration(c.days)*day {
 				p.run(b, s, time.Minute)
 				m.uptime.Store(int64(p.elapsed))
 				must(b, s.Flush())

@@ -110,6 +110,19 @@ func (s *Store) forget(files []*file) {
 	}
 }
 
+// checkFiles is cheap enough to notice within seconds what a user has deleted. It is called with s.disk held.
+func (s *Store) checkFiles() {
+	s.mu.RLock()
+	files := slices.Clone(s.files)
+	s.mu.RUnlock()
+	for _, f := range files {
+		if err := s.checkFile(f, false); err != nil && s.checkFolder() == nil {
+			s.condemn(f, err)
+		}
+	}
+	s.forgetDeleted()
+}
+
 // checkFile finds a file that was changed behind bbolt's back. It is called with s.disk held.
 func (s *Store) checkFile(f *file, pages bool) error {
 	if !isAt(f.raw, s.path(f.name)) {

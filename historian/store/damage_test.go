@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -47,6 +48,7 @@ func flip(t *testing.T, path string, part []byte) {
 func TestNoDamageToAnyPageGivesWrongAnswersOrStays(t *testing.T) {
 	h := plain(t, 600)
 	peer := filled(t, h.part(0, 594))
+	before := h.part(0, 594).view(dawn, dusk)
 	random := rand.New(rand.NewPCG(1, 2))
 	harms := map[string]func(b []byte, at int) []byte{
 		"zeroed": func(b []byte, at int) []byte { clear(b[at:min(len(b), at+pageSize)]); return b },
@@ -77,8 +79,13 @@ func TestNoDamageToAnyPageGivesWrongAnswersOrStays(t *testing.T) {
 					if whileOpen {
 						hurt()
 					}
-					if _, err := look(s, dawn, dusk); err != nil && !errors.Is(err, ErrDamaged) {
+					got, err := look(s, dawn, dusk)
+					if err != nil && !errors.Is(err, ErrDamaged) {
 						t.Fatal(err)
+					}
+					// A log with a bad end looks like a power cut.
+					if len(s.Damage()) == 0 && !strings.HasSuffix(path, ".log") && !reflect.DeepEqual(got, before) {
+						t.Fatal("the answer changed, and nothing said so")
 					}
 					h.part(594, 600).feed(t, s)
 					_ = s.save()
@@ -178,6 +185,21 @@ func TestDeletedFilesAreWrittenAgainOrReported(t *testing.T) {
 	}
 	must(t, errors.Join(os.RemoveAll(s.dir), s.AddRecords(h.records[0])))
 	wantError(t, s.Flush(), "was moved or removed")
+}
+
+func TestAFileDeletedToMakeRoomIsLetGo(t *testing.T) {
+	m := new(machine)
+	s := open(t, quickDir(t), m.options(Options{}))
+	plain(t, 100).feed(t, s)
+	seal(t, s)
+	f := s.files[1]
+	m.free.Store(0)
+	must(t, errors.Join(s.Flush(), os.Remove(s.path(f.name))))
+	retain(t, s, epoch, 0)
+	must(t, s.repair())
+	if _, err := f.raw.Stat(); !errors.Is(err, os.ErrClosed) || len(s.Damage()) != 1 {
+		t.Errorf("%v, with damage %v", err, s.Damage())
+	}
 }
 
 func TestACopiedFileDoublesNothing(t *testing.T) {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"os/exec"
@@ -123,22 +124,25 @@ func smallDisk(t *testing.T, size string) string {
 	if t.Logf("%s", out); err != nil {
 		t.Fatal(err)
 	}
+	if bytes.Contains(out, []byte("--- SKIP")) {
+		t.Skip("needs a tmpfs")
+	}
 	return ""
 }
 
 func TestARealDiskThatFillsUp(t *testing.T) {
-	dir := smallDisk(t, "4m")
+	dir := smallDisk(t, "2m")
 	if dir == "" {
 		return
 	}
 	p := newPlant(t, plantGroup{50, 100 * time.Millisecond})
 	s := open(t, filepath.Join(dir, "history"), Options{})
-	for range 2 * 4 << 20 / (50 * 100) { // more than the disk holds
+	for range 2 << 20 / (50 * 100) { // more than the disk holds
 		p.run(t, s, 10*time.Second)
 		must(t, errors.Join(s.Flush(), s.save()))
 		retain(t, s, epoch, 0)
 	}
-	if u := s.Usage(); u.Trouble != nil || u.FreeBytes < s.sizes.reserve || u.TrendBytes < 1<<20 || s.Holdings().FrameFloor.N == 0 {
+	if u := s.Usage(); u.Trouble != nil || u.FreeBytes < s.sizes.reserve || u.TrendBytes < 1<<19 || s.Holdings().FrameFloor.N == 0 {
 		t.Fatalf("uses %+v", u)
 	}
 

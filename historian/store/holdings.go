@@ -75,7 +75,7 @@ func (h Holdings) Lacks(peer Holdings) []Range {
 			frames = subtract(r, h.Frames, frames)
 		}
 	}
-	lacks := append(frames, records...)
+	lacks := slices.Concat(frames, records)
 	slices.Reverse(lacks)
 	return lacks
 }

@@ -165,7 +165,7 @@ func (s *Store) readRuns(tx *bolt.Tx, f *file) (runs []*run, err error) {
 		if len(overlapping(s.runs, head.Range)) > 0 {
 			return nil, damage("repeats samples of another file")
 		}
-		runs = append(runs, &run{runHead: head, table: tables[head.tableID], file: f})
+		runs = append(runs, &run{runHead: head, table: tables[head.tableID], file: f, offset: offsetOf(tx, key)})
 	}
 	if count != f.head.Runs {
 		return nil, errStructure

@@ -80,11 +80,11 @@ func (p page) leaves(fn func(isBucket bool, key, value *io.SectionReader) error)
 // bucketRoot gives a bucket's root page, or 0 and its inline page.
 func bucketRoot(value *io.SectionReader) (uint64, page, error) {
 	h, err := readAt(value, 0, bucketHead)
-	if err != nil || native.Uint64(h) != 0 {
-		if err != nil {
-			return 0, page{}, errStructure
-		}
-		return native.Uint64(h), page{}, nil
+	if err != nil {
+		return 0, page{}, errStructure
+	}
+	if root := native.Uint64(h); root != 0 {
+		return root, page{}, nil
 	}
 	if h, err = readAt(value, bucketHead, pageHead); err != nil || native.Uint16(h[8:]) != leafPage {
 		return 0, page{}, errStructure

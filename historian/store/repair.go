@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"bumpless/historian/journal"
@@ -28,7 +29,8 @@ func (s *Store) repair() error {
 		if err := s.withdraw(f); err != nil {
 			return err
 		}
-		if err := s.salvage(f); err != nil {
+		// A file that was deleted to make room must not hold on to that room.
+		if err := s.salvage(f); err != nil && (!errors.Is(err, syscall.ENOSPC) || isAt(f.raw, s.path(f.name+suffixSalvage))) {
 			return fmt.Errorf("salvaging %s: %w", s.path(f.name), err)
 		}
 		if err := s.setAside(f); err != nil {
@@ -64,6 +66,9 @@ func (s *Store) withdraw(f *file) (err error) {
 
 // salvage takes every record, frame and run that passes its checks.
 func (s *Store) salvage(f *file) error {
+	if f.raw == nil {
+		return nil
+	}
 	var c contents
 	keep := func() (err error) {
 		if s.options.ReadOnly {
@@ -77,9 +82,7 @@ func (s *Store) salvage(f *file) error {
 		return err
 	}
 	var err error
-	if kind, _, _ := parseName(f.name); f.raw == nil {
-		return nil
-	} else if kind == kindLog {
+	if kind, _, _ := parseName(f.name); kind == kindLog {
 		err = readLog(f.raw, func(body []byte) error {
 			if err := c.parse(&s.tables, body, false); err != nil {
 				return err

@@ -22,6 +22,7 @@ func (s *Store) Retain(now time.Time, allowed uint64) (journal.Span, error) {
 	}
 	s.disk.Lock()
 	defer s.disk.Unlock()
+	s.checkFiles()
 	trendLimit := s.options.Trends
 	free, _ := s.options.Disk()
 	s.mu.RLock()

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"time"
 
 	"bumpless/historian/trend"
 )
@@ -119,13 +120,18 @@ func (s *Store) Samples(name string, from, to int64, fn func(*trend.Series, []tr
 	// Runs overlap in time if both units ran alone, or after a clock step. Only those are in memory together.
 	var active []*source
 	var buffer []trend.Sample
+	fetched := 0
 	for i := range sources {
-		src := &sources[i]
+		src, start := &sources[i], time.Now()
 		if len(active) > 0 {
 			buffer = nil
 		}
 		if err := s.fill(src, buffer); err != nil {
 			return err
+		}
+		if i >= fetched && time.Since(start) > uncached {
+			fetched = min(i+prefetchRuns, len(sources))
+			s.prefetch(sources[i+1 : fetched])
 		}
 		buffer = src.left
 		src.left = src.left[before(src.left, from):before(src.left, to)]

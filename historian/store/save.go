@@ -136,7 +136,7 @@ func (s *Store) saveRun(r *run) error {
 	if beyond(r.end(), head.Last) {
 		head.Last = r.end()
 	}
-	return s.update(f, head, len(blob), func(tx *bolt.Tx) error {
+	err = s.update(f, head, len(blob), func(tx *bolt.Tx) error {
 		if key := r.tableID.key(); tx.Bucket(key) == nil {
 			if err := putOwn(tx, key, withSum(key, r.table.encoded)); err != nil {
 				return err
@@ -147,6 +147,18 @@ func (s *Store) saveRun(r *run) error {
 		r.file, r.blob, r.columns = f, nil, nil
 		s.loose = slices.DeleteFunc(s.loose, func(o *run) bool { return o == r })
 	})
+	if err != nil {
+		return err
+	}
+	var offset int64
+	_ = f.view(func(tx *bolt.Tx) error {
+		offset = offsetOf(tx, r.key())
+		return nil
+	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r.offset = offset
+	return nil
 }
 
 func (s *Store) saveRecords(records []record) error {
