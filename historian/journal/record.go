@@ -25,6 +25,7 @@ const (
 	Rollback    = "rollback"
 	Switchover  = "switchover"
 	Takeover    = "takeover"
+	Alone       = "alone"
 	Start       = "start"
 	PowerReturn = "power_return"
 	ClockStep   = "clock_step"
@@ -32,7 +33,6 @@ const (
 	Upgrade     = "upgrade"
 	SignIn      = "sign_in"
 	Note        = "note"
-	Backup      = "backup"
 	Restore     = "restore"
 )
 

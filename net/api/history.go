@@ -141,3 +141,6 @@ func (c Client) Restore(ctx context.Context, backup io.Reader) (query.Restored, 
 type upload struct{ io.Reader }
 
 func (upload) check() error { return nil }
+
+// Refuse answers a request to a unit's History with the unit's own refusal.
+func Refuse(w http.ResponseWriter, err error) { refuse(w, http.StatusConflict, err) }

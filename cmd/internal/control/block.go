@@ -74,6 +74,8 @@ type Block struct {
 	Life          uint64
 	Subscriptions [exchange.MaxSubscriptions]exchange.Memory
 
+	History History
+
 	Tasks  [maxTasks]Task
 	log    [keptFaults]Fault
 	Forces Forces
@@ -106,12 +108,6 @@ type Task struct {
 
 const blockSize = int(unsafe.Sizeof(Block{}))
 
-// Offset returns where the block lies in the replicated state of a.
-func Offset(a *app.Application) int { return (a.StateSize() + 7) &^ 7 }
-
-// StateSize returns the size of the replicated state of a.
-func StateSize(a *app.Application) int { return Offset(a) + blockSize }
-
 // Of returns the block at the end of a replicated state, in place.
 func Of(state []byte) *Block { return (*Block)(unsafe.Pointer(&state[len(state)-blockSize])) }
 
@@ -135,7 +131,7 @@ func (b *Block) PowerOn(alive, now time.Time) {
 }
 
 // Describe fills in what the block knows of s. It does not allocate.
-func (b *Block) Describe(r Rules, s *app.System) {
+func (b *Block) Describe(r *Rules, s *app.System) {
 	s.Takeovers, s.SwitchoversAnswered, s.SwitchoverRefused = b.takeovers, b.answered, b.refused
 	s.OutageAt, s.Outage, _ = b.Outage()
 	s.ClockSteps, s.LastClockStep = b.Steps.Count, b.Steps.Of[b.Steps.Unit].By

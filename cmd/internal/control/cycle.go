@@ -42,7 +42,7 @@ func (t *Task) after(clock, offset time.Duration) time.Duration {
 // Finish counts a cycle that ended without a fault, and plans the next. A late cycle
 // starts at once, and those missed altogether are not made up. lateness is negative
 // for a cycle that had no time to keep.
-func (b *Block) Finish(r Rules, c Cycle) (lateness time.Duration) {
+func (b *Block) Finish(r *Rules, c Cycle) (lateness time.Duration) {
 	t, config := &b.Tasks[c.Task], r.App.Tasks[c.Task]
 	t.Cycles++
 	if config.Event != app.Cyclic {
@@ -90,7 +90,7 @@ func (t *Task) skipTo(clock, offset time.Duration) {
 }
 
 // Overrunning says how a task is past its limit on overruns, or returns "".
-func (b *Block) Overrunning(r Rules, task int) string {
+func (b *Block) Overrunning(r *Rules, task int) string {
 	t := &b.Tasks[task]
 	if t.inRow == 0 || r.Policy.Balance || int(t.inRow) < r.Policy.Tasks[task].OverrunLimit {
 		return ""
@@ -99,7 +99,7 @@ func (b *Block) Overrunning(r Rules, task int) string {
 }
 
 // Late says how a task has just passed its limit on latency, or returns "".
-func (b *Block) Late(r Rules, task int, clock time.Duration) string {
+func (b *Block) Late(r *Rules, task int, clock time.Duration) string {
 	t := &b.Tasks[task]
 	if t.lateAt == 0 || clock-t.lateAt > lateFor {
 		return ""
@@ -108,7 +108,7 @@ func (b *Block) Late(r Rules, task int, clock time.Duration) string {
 }
 
 // Breach says which limit a finished cycle passed, if that is a fault for its task.
-func (b *Block) Breach(r Rules, c Cycle) string {
+func (b *Block) Breach(r *Rules, c Cycle) string {
 	switch t := &b.Tasks[c.Task]; {
 	case !r.Policy.Tasks[c.Task].LateIsFault || r.App.Tasks[c.Task].Event != app.Cyclic:
 		return ""
@@ -128,7 +128,7 @@ func (b *Block) ClearStatistics() {
 }
 
 // Load returns the share of one processor that the running tasks take, given their execution times.
-func (b *Block) Load(r Rules, execution []time.Duration) (load float64) {
+func (b *Block) Load(r *Rules, execution []time.Duration) (load float64) {
 	for i := range r.App.Cyclic() {
 		if b.Runs(i) {
 			load += float64(execution[i]) / float64(b.Tasks[i].Interval)
@@ -139,7 +139,7 @@ func (b *Block) Load(r Rules, execution []time.Duration) (load float64) {
 
 // Balance stretches all intervals that are not fixed by one factor, so that the load
 // stays at LoadLimit, and shrinks them again down to their configured lengths.
-func (b *Block) Balance(r Rules, execution []time.Duration) {
+func (b *Block) Balance(r *Rules, execution []time.Duration) {
 	room, wanted := LoadLimit, 0.0
 	for i, config := range r.App.Cyclic() {
 		switch share := float64(execution[i]) / float64(config.Interval); {

@@ -9,7 +9,7 @@ import (
 )
 
 // Activity says whose published variables are not kept up to date.
-func (b *Block) Activity(r Rules) (a exchange.Activity) {
+func (b *Block) Activity(r *Rules) (a exchange.Activity) {
 	for i := range r.App.Cyclic() {
 		t := &b.Tasks[i]
 		if t.State == Faulted || t.dormant {

@@ -66,7 +66,7 @@ func (b *Block) Cause(task int) string {
 }
 
 // Fail applies the policy to a fault of a task, and says what comes of it.
-func (b *Block) Fail(r Rules, task int, cause string, line int, clock time.Duration, now time.Time) (effect string) {
+func (b *Block) Fail(r *Rules, task int, cause string, line int, clock time.Duration, now time.Time) (effect string) {
 	t, config := &b.Tasks[task], r.App.Tasks[task]
 	b.Faults++
 	f := b.LastFault()
@@ -102,7 +102,7 @@ func (b *Block) Fail(r Rules, task int, cause string, line int, clock time.Durat
 }
 
 // LeaveSafeState follows a restart. An operator's gives the application its full number of restarts again.
-func (b *Block) LeaveSafeState(r Rules, byOperator bool) {
+func (b *Block) LeaveSafeState(r *Rules, byOperator bool) {
 	if restarts := b.restarts; b.Mode == Safe {
 		if b.Run(r); !byOperator {
 			b.restarts = restarts

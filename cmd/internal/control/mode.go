@@ -5,19 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"bumpless/cmd/internal/project"
 	"bumpless/ctrl/app"
 	"bumpless/io/image"
 )
-
-// Rules are the parts of a deployment that say how its block changes.
-type Rules struct {
-	App    *app.Application
-	Policy *project.Policy
-}
-
-// RulesOf returns the rules of d.
-func RulesOf(d *project.Deployment) Rules { return Rules{d.App, &d.Policy} }
 
 func bit(e app.Event) uint8 { return 1 << e }
 
@@ -25,14 +15,14 @@ func bit(e app.Event) uint8 { return 1 << e }
 const atOnce = 1<<app.OnError | 1<<app.OnStop
 
 // events has the bits of those that have a task.
-func (r Rules) events() (bits uint8) {
+func (r *Rules) events() (bits uint8) {
 	for _, t := range r.App.Tasks[len(r.App.Cyclic()):] {
 		bits |= bit(t.Event)
 	}
 	return bits
 }
 
-func (b *Block) raise(r Rules, e app.Event) {
+func (b *Block) raise(r *Rules, e app.Event) {
 	for i, t := range r.App.Tasks {
 		if t.Event == e && b.Tasks[i].State == Ready {
 			b.pending |= bit(e)
@@ -51,7 +41,7 @@ func (b *Block) Busy() bool { return b.pending&atOnce != 0 }
 
 // Next returns when a task's next cycle is due, if one is. System tasks run one at
 // a time in the order of their events, and all but the error task hold up the cyclic ones.
-func (b *Block) Next(r Rules, task int) (due time.Duration, ok bool) {
+func (b *Block) Next(r *Rules, task int) (due time.Duration, ok bool) {
 	t := &b.Tasks[task]
 	if e := r.App.Tasks[task].Event; e != app.Cyclic {
 		first := b.pending & -b.pending
@@ -67,7 +57,7 @@ func (b *Block) Next(r Rules, task int) (due time.Duration, ok bool) {
 }
 
 // InputTask returns the fastest task that runs, which takes in the global inputs, or -1.
-func (b *Block) InputTask(r Rules) int {
+func (b *Block) InputTask(r *Rules) int {
 	for i := range r.App.Cyclic() {
 		if b.Runs(i) {
 			return i
@@ -77,7 +67,7 @@ func (b *Block) InputTask(r Rules) int {
 }
 
 // Outputs says which outputs take their presets, and which are not written.
-func (b *Block) Outputs(r Rules) (o image.Outputs) {
+func (b *Block) Outputs(r *Rules) (o image.Outputs) {
 	for i := range r.App.Cyclic() {
 		if b.Tasks[i].State == Faulted {
 			o.Stopped |= 1 << i
@@ -99,7 +89,7 @@ func (b *Block) Outputs(r Rules) (o image.Outputs) {
 }
 
 // Run starts the application, and every task that has faulted. Halted tasks stay so.
-func (b *Block) Run(r Rules) {
+func (b *Block) Run(r *Rules) {
 	for i := range r.App.Tasks {
 		if t := &b.Tasks[i]; t.State == Faulted {
 			b.Resume(i)
@@ -114,9 +104,9 @@ func (b *Block) Run(r Rules) {
 }
 
 // Stop stops the application. In the safe state it calls off any restart.
-func (b *Block) Stop(r Rules) { b.stop(r, Stopped) }
+func (b *Block) Stop(r *Rules) { b.stop(r, Stopped) }
 
-func (b *Block) stop(r Rules, mode Mode) {
+func (b *Block) stop(r *Rules, mode Mode) {
 	if b.Mode == Running {
 		b.pending &^= bit(app.OnRun) | bit(app.AfterTakeover)
 		b.raise(r, app.OnStop)
@@ -143,7 +133,7 @@ func (b *Block) Resume(task int) {
 }
 
 // Halt stops a cyclic task after its present cycle. Its outputs hold.
-func (b *Block) Halt(r Rules, task int) error {
+func (b *Block) Halt(r *Rules, task int) error {
 	t, name := &b.Tasks[task], r.App.Tasks[task].Name
 	switch {
 	case r.App.Tasks[task].Event != app.Cyclic:
@@ -158,7 +148,7 @@ func (b *Block) Halt(r Rules, task int) error {
 }
 
 // Step has a halted task scan once.
-func (b *Block) Step(r Rules, task int) error {
+func (b *Block) Step(r *Rules, task int) error {
 	switch t := &b.Tasks[task]; {
 	case t.State == Faulted:
 		return fmt.Errorf("task %s has faulted, and scans only once it is resumed", r.App.Tasks[task].Name)
@@ -177,7 +167,7 @@ func (b *Block) Step(r Rules, task int) error {
 // Stepping reports that the scan which Step asked for has yet to end.
 func (b *Block) Stepping(task int) bool { return b.Tasks[task].step }
 
-func (b *Block) endStart(r Rules) {
+func (b *Block) endStart(r *Rules) {
 	scanned := false
 	for i := range r.App.Cyclic() {
 		t := &b.Tasks[i]
@@ -190,7 +180,7 @@ func (b *Block) endStart(r Rules) {
 }
 
 // TakeControl notes that a unit leads, and reports whether the other did before.
-func (b *Block) TakeControl(r Rules, unit int) (changed bool) {
+func (b *Block) TakeControl(r *Rules, unit int) (changed bool) {
 	changed = b.leader == uint8(2-unit)
 	b.leader = uint8(1 + unit)
 	if changed {
@@ -199,11 +189,14 @@ func (b *Block) TakeControl(r Rules, unit int) (changed bool) {
 	if changed && b.Mode == Running {
 		b.raise(r, app.AfterTakeover)
 	}
-	if b.asked != b.answered {
+	if b.Switching() {
 		b.answered, b.refused = b.asked, !changed
 	}
 	return changed
 }
+
+// Switching reports that a switchover which the application asked for has begun.
+func (b *Block) Switching() bool { return b.asked != b.answered }
 
 // WantsSwitchover reports that the application's latest request has yet to be taken up.
 func (b *Block) WantsSwitchover(request uint32) bool {

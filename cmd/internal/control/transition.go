@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"bumpless/cmd/internal/project"
 	"bumpless/ctrl/app"
 	"bumpless/io/image"
 )
@@ -14,7 +13,8 @@ import (
 type Transition struct {
 	*app.Carry
 	Keep     app.Keep
-	from, to Rules
+	from, to *Rules
+	annex    annexCarry
 	// before has each task's index in from, or -1.
 	before []int
 	// subscribed has the same for each subscription.
@@ -27,8 +27,9 @@ type Transition struct {
 }
 
 // NewTransition does the slow part.
-func NewTransition(from, to *project.Deployment, keep app.Keep) *Transition {
-	t := &Transition{Carry: app.NewCarry(from.App, to.App, keep), Keep: keep, from: RulesOf(from), to: RulesOf(to)}
+func NewTransition(from, to *Rules, keep app.Keep) *Transition {
+	t := &Transition{Carry: app.NewCarry(from.App, to.App, keep), Keep: keep, from: from, to: to}
+	t.planAnnex()
 	for _, task := range to.App.Tasks {
 		t.before = append(t.before, slices.IndexFunc(from.App.Tasks, func(old app.Task) bool {
 			return strings.EqualFold(old.Name, task.Name) && old.Event == task.Event
@@ -72,19 +73,20 @@ func (t *Transition) compareOutputs(from, to *image.Map) {
 func (t *Transition) Before(task int) int { return t.before[task] }
 
 // First fills in the state of a pair's very first start.
-func First(d *project.Deployment, state []byte) {
+func First(r *Rules, state []byte) {
 	clear(state)
-	copy(state, d.App.InitialState())
+	copy(state, r.App.InitialState())
 	b := Of(state)
 	b.format = format
-	b.restart(RulesOf(d), app.ColdStart)
+	b.restart(r, app.ColdStart)
 }
 
 // Apply fills all of to. It gives the same bytes on both units.
 func (t *Transition) Apply(from, to []byte) {
 	size := t.to.App.StateSize()
 	t.Carry.Apply(from[:t.from.App.StateSize()], to[:size])
-	clear(to[size:Offset(t.to.App)])
+	clear(to[size:t.to.AlarmArea.Offset])
+	t.carryAnnex(from, to)
 	old, b := Of(from), Of(to)
 	*b = *old
 	b.Forces, b.Tasks = Forces{}, [maxTasks]Task{}
@@ -113,7 +115,7 @@ func (t *Transition) Apply(from, to []byte) {
 	}
 }
 
-func (b *Block) restart(r Rules, start app.Event) {
+func (b *Block) restart(r *Rules, start app.Event) {
 	b.pending, b.starting = 0, true
 	for i, config := range r.App.Cyclic() {
 		b.Tasks[i] = Task{Interval: config.Interval, rested: true, withheld: true, dormant: true}

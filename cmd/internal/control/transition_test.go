@@ -53,7 +53,7 @@ func TestARestartIntoAnotherVersionKeepsWhatAForcedValueMeans(t *testing.T) {
 		}
 	}
 	was, next := b.values("Wanted"), version("Way : (Shut, Half, Opened); Share : INT(0..50);")
-	lost := NewTransition(b.d, next, app.KeepRetained).LostForces(b.state)
+	lost := NewTransition(b.Rules, rulesOf(t, next), app.KeepRetained).LostForces(b.state)
 	b.become(next, app.KeepRetained)
 	if got := b.values("Wanted", "Part"); got != was+"0 " || b.Forces.Len() != 1 || !slices.Equal(lost, []string{"Part"}) {
 		t.Fatalf("%sand 90 became %s; forces lost: %v", was, got, lost)

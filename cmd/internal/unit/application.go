@@ -22,7 +22,6 @@ const spareProcs = 4
 // application is a version made ready to run. The unit's mutex guards what changes in it.
 type application struct {
 	*version
-	rules  control.Rules
 	engine *scan.Engine
 	field  *modbus.Binding
 	served *modbus.Layout
@@ -31,6 +30,9 @@ type application struct {
 	tasks  []*task
 	// messages is among the ports.
 	messages *message.Binding
+	observer *observer
+	// unaudited has the offsets of the variables whose Modbus writes make no record.
+	unaudited map[int]bool
 	// warm is a warm restart, and so also picks out what is worth a save.
 	warm *control.Transition
 	// change leads here from the application that ran while this one was loaded.
@@ -55,7 +57,7 @@ func (u *unit) load(v *version) (*application, error) {
 	var err error
 	realtime.Background(func() {
 		engine, err = scan.New(v.App)
-		warm = control.NewTransition(v.Deployment, v.Deployment, app.KeepRetained)
+		warm = control.NewTransition(v.rules, v.rules, app.KeepRetained)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("preparing the application: %w", err)
@@ -65,7 +67,7 @@ func (u *unit) load(v *version) (*application, error) {
 		runtime.GOMAXPROCS(procs)
 	}
 	a := &application{
-		version: v, rules: control.RulesOf(v.Deployment), engine: engine, served: modbus.NewLayout(v.IO.Served),
+		version: v, engine: engine, served: modbus.NewLayout(v.IO.Served),
 		warm:   warm,
 		called: make(chan struct{}), field: u.master.Bind(v.IO.Devices), unfenced: u.network.checkGated(v.IO.Devices),
 	}
@@ -74,6 +76,7 @@ func (u *unit) load(v *version) (*application, error) {
 		engine.Close()
 		return nil, err
 	}
+	a.observer, a.unaudited = u.newObserver(a), v.Audit.Ignored(v.App)
 	a.shared = u.newExchangePort(a)
 	a.ports = append(a.ports, a.shared)
 	for i := range v.App.Tasks {
@@ -88,7 +91,7 @@ func (u *unit) load(v *version) (*application, error) {
 // install makes a the unit's application. The mutex is held, and the unit is not leading.
 func (u *unit) install(a *application) {
 	u.replace(a)
-	u.machine.SetApplication(fence.Now(), a.bundle, control.StateSize(a.App))
+	u.machine.SetApplication(fence.Now(), a.bundle, a.rules.StateSize())
 }
 
 func (u *unit) replace(a *application) {

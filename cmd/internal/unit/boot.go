@@ -22,7 +22,7 @@ func (u *unit) boot(disk *store.Store, contents store.Contents, fromFolder bool)
 	if c := contents.Checkpoint; c != nil {
 		var err error
 		if stored, err = openBundle(c.Deployment); err == nil {
-			u.keeper.kept, err = control.Unpack(stored.App, c.State)
+			u.keeper.kept, err = control.Unpack(stored.rules, c.State)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("the application stored in %s: %w", u.cfg.Units[u.index].Data, err)

@@ -10,6 +10,7 @@ import (
 	"bumpless/cmd/internal/project"
 	"bumpless/ctrl/app"
 	"bumpless/failover/role"
+	"bumpless/historian/journal"
 	"bumpless/net/api"
 	"bumpless/net/clock"
 	"bumpless/sync/wire"
@@ -94,6 +95,11 @@ func (u *unit) commitSteps(now time.Duration) {
 	for unit, step := range last {
 		if u.block().Steps.Lacks(unit, step) && u.mayCommit(now) {
 			u.edit().Steps.Add(unit, step)
+			to := time.Unix(0, step.To).UTC()
+			u.audit(journal.Record{
+				Action: journal.ClockStep, Subject: "unit " + wire.Sender(unit).String(),
+				From: to.Add(-step.By).Format(timeLayout), To: to.Format(timeLayout), Text: stepText(unit, step),
+			})
 			u.commitEdit("")
 		}
 	}
@@ -109,8 +115,8 @@ func (u *unit) stepCommitted(s *control.Steps) {
 	u.keeper.saveSoon()
 }
 
-func (c *wallClock) describe(s *app.System) {
-	s.Time, s.Synchronised, s.MaxTimeError = c.Now(), c.synchronised(), c.quality.MaxError
+func (c *wallClock) describe(s *app.System, now time.Time) {
+	s.Time, s.Synchronised, s.MaxTimeError = now, c.synchronised(), c.quality.MaxError
 }
 
 // status works on a copy. b is nil unless the unit holds a running state.

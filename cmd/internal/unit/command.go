@@ -53,15 +53,20 @@ func (u *unit) Control(ctx context.Context, c api.Command) error {
 		return u.command(ctx, c)
 	}
 	var restart *control.Transition
-	var room []byte
+	var room, annex []byte
 	return u.withApplication(ctx, func(now time.Duration) (bool, error) {
 		ok, err := u.inControl(now)
 		return ok && !u.block().Busy(), err
 	}, func(a *application) error {
-		restart, room = control.NewTransition(a.Deployment, a.Deployment, kind.keep), touched(control.StateSize(a.App))
+		restart, room = control.NewTransition(a.rules, a.rules, kind.keep), touched(a.rules.StateSize())
+		annex = touched(a.rules.Whole().Size)
 		return nil
-	}, func(*application) error {
-		return u.awaitRelease(ctx, u.restart(restart, room, "operator: "+kind.name, true))
+	}, func(a *application) error {
+		copy(annex, a.rules.Whole().In(u.machine.State()))
+		if err := u.awaitRelease(ctx, u.restart(restart, room, kind.name, api.Who(ctx))); err != nil {
+			return err
+		}
+		return u.recordRemoved(ctx, restart, annex)
 	})
 }
 
@@ -88,7 +93,9 @@ func (u *unit) command(ctx context.Context, c api.Command) error {
 	default:
 		return fmt.Errorf("there is no action %q", c.Action)
 	}
-	seq := u.commitEdit("operator: " + strings.ReplaceAll(string(c.Action), "_", " "))
+	name := strings.ReplaceAll(string(c.Action), "_", " ")
+	u.auditCommand(api.Who(ctx), name, -1)
+	seq := u.commitEdit("operator: " + name)
 	u.modeChanged()
 	return u.awaitRelease(ctx, seq)
 }
@@ -114,6 +121,7 @@ func (u *unit) commandTask(ctx context.Context, c api.Command) error {
 	// The task that has been taking in the global inputs may be a slow one.
 	u.inputsOwed = u.inputsOwed || c.Action != api.ActionHalt
 	lead, cycles := u.leads, u.block().Tasks[t.index].Cycles
+	u.auditCommand(api.Who(ctx), string(c.Action), t.index)
 	seq := u.commitEdit(fmt.Sprintf("operator: %s task %s", c.Action, t.Name))
 	if c.Action == api.ActionResume {
 		return u.awaitRelease(ctx, seq)
@@ -137,12 +145,13 @@ func (u *unit) commandTask(ctx context.Context, c api.Command) error {
 	return u.awaitRelease(ctx, head.Seq)
 }
 
-// restart is one commit, so a successor finds the application before it or after. next is room for a state.
-func (u *unit) restart(t *control.Transition, next []byte, event string, byOperator bool) (seq uint64) {
+// restart is one commit, so a successor finds the application before it or after. next is room for
+// a state. who is empty if the application restarts by itself.
+func (u *unit) restart(t *control.Transition, next []byte, event, who string) (seq uint64) {
 	t.Apply(u.machine.State(), next)
-	b, d, state := u.edit(), &u.draft, u.variables()
+	b, d, state := u.edit(), &u.draft, u.machine.State()[:u.app.rules.Offset()]
 	*b = *control.Of(next)
-	b.LeaveSafeState(u.app.rules, byOperator)
+	b.LeaveSafeState(u.app.rules, who != "")
 	d.changes = delta.Append(d.changes, 0, state, next[:len(state)])
 	d.note.recorder = flight.AppendRestart(nil, t.Keep)
 	for _, t := range u.app.tasks {
@@ -150,5 +159,8 @@ func (u *unit) restart(t *control.Transition, next []byte, event string, byOpera
 		t.void.Store(true)
 	}
 	u.inputsOwed = true
+	if u.auditCommand(who, event, -1); who != "" {
+		event = "operator: " + event
+	}
 	return u.commitEdit(event)
 }

@@ -17,6 +17,8 @@ type draft struct {
 	block   control.Block
 	changes []byte
 	note    note
+	// records and frame are what it gives to the history.
+	records, frame []byte
 	// scratch is for the recorder's part of the note, and encoded for all of it.
 	scratch, encoded []byte
 }
@@ -36,6 +38,7 @@ func (u *unit) mayCommit(now time.Duration) bool {
 func (u *unit) edit() *control.Block {
 	d := &u.draft
 	d.block, d.changes, d.note = *u.block(), d.changes[:0], note{}
+	d.records, d.frame = d.records[:0], d.frame[:0]
 	return &d.block
 }
 
@@ -49,7 +52,8 @@ func (u *unit) patch(owner, offset int, value []byte) {
 
 func (u *unit) commit(tenure uint64, clock time.Duration) (seq uint64, ok bool) {
 	d := &u.draft
-	d.changes = delta.Append(d.changes, control.Offset(u.app.App), u.block().Bytes(), d.block.Bytes())
+	d.changes = delta.Append(d.changes, u.app.rules.Offset(), u.block().Bytes(), d.block.Bytes())
+	d.note.records, d.note.frame = d.records, d.frame
 	d.encoded = d.note.encode(d.encoded[:0])
 	seq, ok = u.machine.Commit(fence.Now(), tenure, clock, d.encoded, d.changes)
 	if at := u.machine.RetryAt(); at != 0 {
@@ -67,7 +71,14 @@ func (u *unit) commitEdit(event string) (seq uint64) {
 	return seq
 }
 
-// Committed runs on both units, and so gives both the same statistics, log and recording.
+// commitIfChanged is commitEdit for a draft that may have come to nothing.
+func (u *unit) commitIfChanged() {
+	if len(u.draft.changes) > 0 || u.draft.block != *u.block() {
+		u.commitEdit("")
+	}
+}
+
+// Committed runs on both units, and so gives both the same statistics, log, recording and history.
 func (e effects) Committed(encoded, changes []byte) {
 	n, b := decodeNote(encoded), e.block()
 	if n.event != "" {
@@ -77,6 +88,14 @@ func (e effects) Committed(encoded, changes []byte) {
 	}
 	_, at, _ := e.machine.Checkpoint()
 	e.recorder.Commit(at.Seq, at.Clock, n.recorder, changes, e.variables())
+	if len(n.records)+len(n.frame) > 0 {
+		e.history.Add(at.Seq, e.app.rules.TrendSet.Table(), n.records, n.frame)
+		e.keeper.eventful = e.keeper.eventful || len(n.records) > 0
+	}
+	// What a standby holds, both units hold.
+	if !e.leading {
+		e.history.Release(at.Seq)
+	}
 	if b.Cleared != e.seen.cleared {
 		for _, t := range e.app.tasks {
 			*t.figures = figures{}
@@ -102,9 +121,10 @@ type seen struct{ cleared, faults, steps, latches uint32 }
 
 func seenIn(b *control.Block) seen { return seen{b.Cleared, b.Faults, b.Steps.Count, b.Latches()} }
 
-// startHistory follows a state that no commit of this unit led to.
-func (u *unit) startHistory(seq uint64, clock time.Duration, why string) {
+// startOver follows a state that no commit of this unit led to.
+func (u *unit) startOver(seq uint64, clock time.Duration, why string) {
 	u.seen = seenIn(u.block())
+	u.history.Discard()
 	u.recorder.Start(u.app.Version, seq, clock, u.variables(), why)
 }
 

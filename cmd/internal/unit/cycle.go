@@ -10,6 +10,7 @@ import (
 	"bumpless/ctrl/realtime"
 	"bumpless/ctrl/scan"
 	"bumpless/failover/fence"
+	"bumpless/historian/journal"
 	"bumpless/io/image"
 	"bumpless/sync/delta"
 )
@@ -63,7 +64,9 @@ func (t *task) begin(tenure uint64, clock time.Duration) {
 		inputs |= image.NoTask
 	}
 	t.app.inputs(inputs, u.machine.State(), t.take)
+	t.wall = u.clock.Now()
 	t.takeSystem(b)
+	t.app.rules.AlarmSet.Feedback(t.index, t.app.rules.AlarmArea.In(u.machine.State()), state, t.take)
 	u.takeWrites(t)
 	t.force(t.take)
 }
@@ -105,7 +108,7 @@ func (t *task) takeSystem(b *control.Block) {
 	s.Unit = u.index
 	s.Epoch, s.InSync, s.Protected = u.machine.Protection(fence.Now())
 	b.Describe(t.app.rules, s)
-	u.clock.describe(s)
+	u.clock.describe(s, t.wall)
 	for i, other := range t.app.tasks {
 		f, shown := other.figures, &s.Tasks[i]
 		shown.Execution, shown.MeanExecution, shown.MaxExecution, shown.MaxLateness = f.last, f.execution.mean(), f.execution.most, f.lateness.most
@@ -120,6 +123,14 @@ func (t *task) commit(tenure uint64, c control.Cycle, used time.Duration) (seq u
 	t.forgetFreed()
 	b, d, state := u.edit(), &u.draft, u.variables()
 	t.app.shared.remember(1<<t.index, b)
+	for _, w := range u.writes {
+		if w.takenBy == t {
+			u.auditWrite(w, journal.Write)
+		}
+	}
+	if t.Event == app.Cyclic {
+		t.observe(c.Start)
+	}
 	for offset, data := range t.image.Changes() {
 		d.changes = delta.Append(d.changes, offset, state[offset:offset+len(data)], data)
 	}
@@ -160,7 +171,9 @@ func (t *task) commitFault(tenure uint64, clock time.Duration, fault error) (seq
 }
 
 func (t *task) fail(b *control.Block, cause string, line int, clock time.Duration) {
-	t.unit.draft.note.event = cause + "; " + b.Fail(t.app.rules, t.index, cause, line, clock, t.unit.clock.Now())
+	u := t.unit
+	u.draft.note.event = cause + "; " + b.Fail(t.app.rules, t.index, cause, line, clock, u.clock.Now())
+	u.audit(journal.Record{Action: journal.Fault, Subject: t.Name, Text: u.draft.note.event})
 }
 
 // modeChanged follows a commit that may have stopped the application, or let a task go.

@@ -35,7 +35,7 @@ func (u *unit) Deploy(ctx context.Context, r api.DeployRequest) (api.DeployRepor
 	var report api.DeployReport
 	realtime.Background(func() {
 		if next, err = running.successor(r); err == nil {
-			change = control.NewTransition(running.Deployment, next.Deployment, app.KeepAll)
+			change = control.NewTransition(running.rules, next.rules, app.KeepAll)
 			report = describeChange(running, next, change, state)
 		}
 	})
@@ -47,7 +47,7 @@ func (u *unit) Deploy(ctx context.Context, r api.DeployRequest) (api.DeployRepor
 	case r.Apply && len(report.Losses) > 0 && !r.AcceptLosses:
 		err = lossError(report.Losses[0])
 	case r.Apply && next.id != running.id:
-		err = u.apply(ctx, running, next, change, r.AcceptLosses, &report)
+		err = u.apply(ctx, running, next, change, r, &report)
 	case !r.Apply && r.Evaluate > 0:
 		report.Evaluation, err = u.evaluate(ctx, next, r.Evaluate)
 	}
@@ -67,7 +67,7 @@ func describeChange(running *application, next *version, change *control.Transit
 
 func (u *unit) runningState(ctx context.Context) (running *application, state []byte, err error) {
 	err = u.withApplication(ctx, u.inControl, func(a *application) error {
-		state = make([]byte, control.StateSize(a.App))
+		state = make([]byte, a.rules.StateSize())
 		return nil
 	}, func(a *application) error {
 		running = a
@@ -146,19 +146,22 @@ func (u *unit) evaluate(ctx context.Context, next *version, d time.Duration) (*a
 	return &evaluation, err
 }
 
-func (u *unit) apply(ctx context.Context, running *application, next *version, change *control.Transition, acceptLosses bool, report *api.DeployReport) error {
+func (u *unit) apply(ctx context.Context, running *application, next *version, change *control.Transition, r api.DeployRequest, report *api.DeployReport) error {
 	started := time.Now()
 	a, staged, err := u.prepare(next, change)
 	if err != nil {
 		return err
 	}
+	s := &swap{acceptLosses: r.AcceptLosses, annex: touched(running.rules.Whole().Size)}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	s := &swap{acceptLosses: acceptLosses}
 	if err = u.await(ctx, u.inControl); err == nil && u.app != running {
 		err = errors.New("the application has been changed meanwhile")
 	}
 	if err == nil {
+		h := &u.edit().History
+		h.Wanted, h.Deployer, h.Rollback = next.hash, control.NameOf(api.Who(ctx)), r.Rollback
+		u.commitIfChanged()
 		err = u.machine.Stage(staged)
 	}
 	if err != nil {
@@ -175,6 +178,9 @@ func (u *unit) apply(ctx context.Context, running *application, next *version, c
 	}
 	if err := u.awaitRelease(ctx, s.seq); err != nil {
 		return err
+	}
+	if err := u.recordRemoved(ctx, change, s.annex); err != nil {
+		report.Warnings = append(report.Warnings, "the alarms and archives that this version removes are not all recorded: "+err.Error())
 	}
 	u.awaitKept(ctx, report)
 	return nil

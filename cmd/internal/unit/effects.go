@@ -33,14 +33,15 @@ func (e effects) Fence(until time.Duration) {
 func (e effects) Restart(state []byte) {
 	why := e.keeper.restart(e.app, state)
 	control.Of(state).Life = randomID()
+	e.resumeHistory(state, why)
 	e.log.Info(why)
 	_, at, _ := e.machine.Checkpoint()
-	e.startHistory(at.Seq, at.Clock, why)
+	e.startOver(at.Seq, at.Clock, why)
 }
 
 func (e effects) Copied() {
 	_, at, _ := e.machine.Checkpoint()
-	e.startHistory(at.Seq, at.Clock, "the unit joined, and copied the primary's state")
+	e.startOver(at.Seq, at.Clock, "the unit joined, and copied the primary's state")
 }
 
 func (e effects) Lead() {
@@ -79,6 +80,7 @@ func (e effects) Release() {
 		p.Release(released, outputs)
 	}
 	e.released = released.Seq
+	e.history.Release(released.Seq)
 	e.app.timeReplication(released.Seq)
 	if len(e.writes) > 0 {
 		e.changed.Broadcast()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/simonvetter/modbus"
 
+	"bumpless/historian"
 	"bumpless/io/image"
 	"bumpless/net/api"
 	"bumpless/testbed/lab"
@@ -38,6 +39,7 @@ const (
 )
 
 func TestMain(m *testing.M) {
+	historian.MainIfChild()
 	if len(os.Args) == 5 && os.Args[1] == "run" {
 		runInjected(os.Args[2], os.Args[4])
 		return

@@ -10,6 +10,7 @@ import (
 	"bumpless/ctrl/app"
 	"bumpless/failover/fence"
 	"bumpless/failover/role"
+	"bumpless/historian/trend"
 )
 
 const (
@@ -71,12 +72,12 @@ func (k *keeper) lastRan() time.Time {
 // restart fills in what a starts from when no running state is left. The mutex is held.
 func (k *keeper) restart(a *application, state []byte) (why string) {
 	if k.last == nil {
-		control.First(a.Deployment, state)
+		control.First(a.rules, state)
 		return "cold start: every variable has its initial value"
 	}
 	warm := a.warm
 	if k.lastVersion.id != a.id {
-		warm = control.NewTransition(k.lastVersion.Deployment, a.Deployment, app.KeepRetained)
+		warm = control.NewTransition(k.lastVersion.rules, a.rules, app.KeepRetained)
 		lost := warm.Dropped()
 		for _, loss := range warm.Losses(k.kept[:k.lastVersion.App.StateSize()]) {
 			lost = append(lost, loss.Variable+": "+loss.Reason)
@@ -104,6 +105,9 @@ func (k *keeper) run() {
 		select {
 		case k.record = <-k.records:
 			owed = true
+			if k.record.Standing == role.InSync && u.leadsNow() {
+				u.flushHistory()
+			}
 		case <-events:
 			events, paused = nil, time.After(savePause)
 		case <-paused:
@@ -133,6 +137,8 @@ func (k *keeper) save(owed, stopping bool) error {
 	if copied {
 		k.start = slices.Grow(k.start[:0], len(k.scratch))[:len(k.scratch)]
 		running.warm.Apply(k.scratch, k.start)
+		// A start begins a new era, and a sample is no reason to save.
+		control.Of(k.start).History.Frame = trend.Position{}
 		if owed || running.version != k.lastVersion || !bytes.Equal(k.start, k.kept) {
 			return k.checkpoint(running.version, position, now)
 		}
@@ -161,7 +167,7 @@ func (k *keeper) copyState(owed bool) (running *application, position role.Posit
 	for {
 		state, position, live := u.machine.Checkpoint()
 		switch {
-		case !live || !owed && !k.eventful && !u.app.App.HasRetained():
+		case !live || !owed && !k.eventful && !u.app.App.HasRetained() && u.app.rules.ArchiveArea.Size == 0:
 			return u.app, position, live, false
 		case len(k.scratch) == len(state):
 			k.eventful = false
@@ -175,7 +181,7 @@ func (k *keeper) copyState(owed bool) (running *application, position role.Posit
 }
 
 func (k *keeper) checkpoint(v *version, position role.Position, now time.Duration) error {
-	c := &store.Checkpoint{Deployment: v.bundle, State: control.Pack(v.App, k.start), Position: position, Time: k.unit.clock.At(now)}
+	c := &store.Checkpoint{Deployment: v.bundle, State: control.Pack(v.rules, k.start), Position: position, Time: k.unit.clock.At(now)}
 	err := k.disk.Save(k.record, c)
 	u := k.unit
 	u.mu.Lock()

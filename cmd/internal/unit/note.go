@@ -13,6 +13,8 @@ type note struct {
 	timed  bool
 	task   int
 	timing timing
+	// records and frame are for the historian.
+	records, frame []byte
 	// recorder is the flight recorder's own.
 	recorder []byte
 }
@@ -26,6 +28,8 @@ type timing struct {
 
 func (n *note) encode(b []byte) []byte {
 	b = append(binary.AppendUvarint(b, uint64(len(n.event))), n.event...)
+	b = append(binary.AppendUvarint(b, uint64(len(n.records))), n.records...)
+	b = append(binary.AppendUvarint(b, uint64(len(n.frame))), n.frame...)
 	if !n.timed {
 		return append(append(b, 0), n.recorder...)
 	}
@@ -38,11 +42,15 @@ func (n *note) encode(b []byte) []byte {
 
 // decodeNote gives an empty note for a malformed one. The state does not depend on it.
 func decodeNote(b []byte) (n note) {
-	size, used := binary.Uvarint(b)
-	if used <= 0 || size >= uint64(len(b)-used) {
-		return note{}
+	var event []byte
+	for _, part := range [...]*[]byte{&event, &n.records, &n.frame} {
+		size, used := binary.Uvarint(b)
+		if used <= 0 || size >= uint64(len(b)-used) {
+			return note{}
+		}
+		*part, b = b[used:][:size], b[used:][size:]
 	}
-	n.event, b = string(b[used:][:size]), b[used:][size:]
+	n.event = string(event)
 	n.timed, n.task, b = b[0] > 0, int(b[0])-1, b[1:]
 	if n.timed {
 		for _, d := range [...]*time.Duration{&n.timing.execution, &n.timing.lateness, &n.timing.replication} {

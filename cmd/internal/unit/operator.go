@@ -1,6 +1,7 @@
 package unit
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math/bits"
@@ -10,6 +11,7 @@ import (
 	"bumpless/cmd/internal/control"
 	"bumpless/ctrl/app"
 	"bumpless/failover/fence"
+	"bumpless/historian/journal"
 	"bumpless/io/modbus"
 )
 
@@ -27,10 +29,28 @@ type write struct {
 	takenBy *task  // into the cycle that is running
 	seq     uint64 // the commit that holds it, once there is one
 	err     error
+
+	// For the audit trail: was is the value that from stands for.
+	who, from, to string
+	was           []byte
+	// A write that repeats makes no record unless it changes something, and a quiet one none at all.
+	repeats, quiet bool
 }
 
-func (a *application) newWrite(v app.Variable, value []byte) *write {
-	return &write{Variable: v, value: value, writers: a.App.Writers(v)}
+func (a *application) newWrite(v app.Variable, value []byte, who string) *write {
+	return &write{Variable: v, value: value, writers: a.App.Writers(v), who: who, to: textOf(v, value)}
+}
+
+func textOf(v app.Variable, value []byte) string {
+	v.Offset = 0
+	return v.Format(value)
+}
+
+// replaces notes the value that the write is about to replace. It allocates only if that is news.
+func (w *write) replaces(state []byte) {
+	if present := state[w.Offset:][:w.Size]; !bytes.Equal(present, w.was) {
+		w.was, w.from = append(w.was[:0], present...), w.Format(state)
+	}
 }
 
 // taker returns the task whose cycle should take a value in, or -1.
@@ -53,6 +73,7 @@ func (u *unit) takeWrites(t *task) {
 	for _, w := range u.writes {
 		if w.waiting() && u.taker(w) == t.index && !u.overtaken(w) {
 			w.takenBy = t
+			w.replaces(t.image.Image())
 			t.write(w.Offset, w.value)
 		}
 	}
@@ -77,7 +98,9 @@ func (u *unit) carryWrites() {
 		v, err := u.app.App.Lookup(w.Name)
 		if err == nil {
 			if value, ok := control.Restate(w.value, w.Variable, v); ok {
-				*w = *u.app.newWrite(v, value)
+				carried := u.app.newWrite(v, value, w.who)
+				carried.repeats, carried.quiet = w.repeats, w.quiet
+				*w = *carried
 				continue
 			}
 		}
@@ -91,6 +114,7 @@ func (u *unit) write(ctx context.Context, writes []*write, event string) error {
 		if u.block().Forces.Covers(w.Offset, w.Size) {
 			return fmt.Errorf("%s is forced: unforce it first", w.Name)
 		}
+		w.replaces(u.variables())
 	}
 	lead := u.leads
 	u.writes = append(u.writes, writes...)
@@ -150,6 +174,8 @@ func (u *unit) commitUntaken(writes []*write, now time.Duration) {
 			continue
 		}
 		if !u.overtaken(w) {
+			w.replaces(u.variables())
+			u.auditWrite(w, journal.Write)
 			u.patch(w.Task, w.Offset, w.value)
 			patched = append(patched, w)
 		}
@@ -183,7 +209,7 @@ func (p process) Read(read func(*modbus.Layout, []byte)) error {
 	return nil
 }
 
-func (p process) Write(ctx context.Context, _ string, resolve func(*modbus.Layout, []byte) ([]modbus.Write, error)) error {
+func (p process) Write(ctx context.Context, client string, resolve func(*modbus.Layout, []byte) ([]modbus.Write, error)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err := p.await(ctx, p.readable); err != nil {
@@ -199,7 +225,8 @@ func (p process) Write(ctx context.Context, _ string, resolve func(*modbus.Layou
 		if err != nil {
 			return err
 		}
-		writes[i] = p.app.newWrite(v, value.Value)
+		writes[i] = p.app.newWrite(v, value.Value, "modbus "+client)
+		writes[i].repeats, writes[i].quiet = true, p.app.unaudited[v.Offset]
 	}
 	return p.write(ctx, writes, "")
 }

@@ -8,6 +8,7 @@ import (
 
 	"bumpless/ctrl/realtime"
 	"bumpless/failover/fence"
+	"bumpless/net/api"
 	"bumpless/sync/wire"
 )
 
@@ -99,7 +100,9 @@ func (u *unit) Switchover(ctx context.Context) error {
 		}
 		return errors.New("the pair is not in sync: " + before.Reason)
 	}
+	u.announceSwitchover(api.Who(ctx))
 	if err := u.machine.Switchover(now); err != nil {
+		u.announceSwitchover("")
 		return err
 	}
 	u.tickBy(now)
@@ -141,6 +144,7 @@ func (u *unit) Promote(ctx context.Context) error {
 	if err := u.machine.Force(now); err != nil {
 		return err
 	}
+	u.promoter = api.Who(ctx)
 	u.tickBy(now)
 	return u.await(ctx, func(now time.Duration) (bool, error) {
 		if s := u.machine.Status(now); s.Role != wire.Primary {

@@ -1,6 +1,7 @@
 package unit
 
 import (
+	"errors"
 	"net/netip"
 	"testing"
 	"time"
@@ -27,7 +28,12 @@ RESOURCE R ON PLC TASK Fast(INTERVAL := T#10ms, PRIORITY := 1); PROGRAM Main WIT
 		Name: "w", Writer: "w", Addresses: []netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:7420")},
 		Interval: time.Second, UncertainAfter: 3 * time.Second, Timeout: 10 * time.Second, Variables: []exchange.Entry{{Variable: "X"}},
 	}}
-	p := new(unit).newExchangePort(&application{version: &version{Version: flight.Version{Deployment: to}}, change: control.NewTransition(from, to, app.KeepAll)})
+	old, oldErr := control.RulesOf(from)
+	next, err := control.RulesOf(to)
+	if err := errors.Join(oldErr, err); err != nil {
+		t.Fatal(err)
+	}
+	p := new(unit).newExchangePort(&application{version: &version{Version: flight.Version{Deployment: to}}, change: control.NewTransition(old, next, app.KeepAll)})
 
 	ready := fence.Now() + 5*samplePatience
 	if p.primed(ready) || p.primed(ready+samplePatience/2) {

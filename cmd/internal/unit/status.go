@@ -56,6 +56,7 @@ func (u *unit) Status() api.Status {
 	s.Clock, clockAlarms = wall.status(m, u.index, running.block)
 	s.Alarms = append(s.Alarms, clockAlarms...)
 	u.describeExchange(&s)
+	u.describeHistory(&s)
 	return s
 }
 

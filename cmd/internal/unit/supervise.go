@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"bumpless/cmd/internal/control"
 	"bumpless/failover/fence"
 	"bumpless/io/image"
 	"bumpless/sync/wire"
@@ -25,15 +24,19 @@ func (u *unit) supervise(now time.Duration) {
 	u.commitSteps(now)
 	u.answerSwitchover(now)
 	u.trySwap(now)
+	u.auditApplication(now)
 	u.scannable.Broadcast()
 }
 
 // greet is the first commit after taking control. No task scans before it.
 func (u *unit) greet() {
 	b, event := u.edit(), ""
-	if b.TakeControl(u.app.rules, u.index) {
+	asked := b.Switching()
+	changed := b.TakeControl(u.app.rules, u.index)
+	if changed {
 		event = fmt.Sprintf("unit %s has taken over", wire.Sender(u.index))
 	}
+	u.auditSuccession(changed, asked)
 	u.commitEdit(event)
 	u.greetingOwed, u.inputsOwed = false, true
 	for _, t := range u.app.tasks {
@@ -63,19 +66,18 @@ func (u *unit) tend(now time.Duration) {
 		return
 	}
 	a := u.app
-	switch b := u.block(); {
+	switch {
 	case u.restartDue(now):
 		u.mu.Unlock()
-		room := touched(control.StateSize(a.App))
+		room := touched(a.rules.StateSize())
 		u.mu.Lock()
 		if u.app == a && u.restartDue(fence.Now()) {
-			u.restart(a.warm, room, "warm restart after a fault", false)
+			u.restart(a.warm, room, "warm restart after a fault", "")
 		}
 	case a.Policy.Balance && now-u.balancedAt >= balanceEvery:
 		u.balancedAt = now
-		if u.edit().Balance(a.rules, a.executionTimes()); u.draft.block != *b {
-			u.commitEdit("")
-		}
+		u.edit().Balance(a.rules, a.executionTimes())
+		u.commitIfChanged()
 	case u.idleInputs() != 0:
 		u.commitInputs()
 	}

@@ -19,6 +19,8 @@ const swapPatience = 2 * time.Second
 // swap is the primary's wait for the moment to change the application.
 type swap struct {
 	acceptLosses bool
+	// annex takes the old version's, as the swap finds it.
+	annex []byte
 	// readyAt is when both units had the new version ready; 0 until then.
 	readyAt time.Duration
 
@@ -36,7 +38,7 @@ func (u *unit) prepare(next *version, change *control.Transition) (*application,
 		return nil, nil, err
 	}
 	a.change = change
-	return a, replica.NewVersion(next.bundle, control.StateSize(next.App), change.Apply), nil
+	return a, replica.NewVersion(next.bundle, next.rules.StateSize(), change.Apply), nil
 }
 
 // awaitSwap follows Stage. Unless it returns nil, there has been no swap and will be none.
@@ -86,6 +88,7 @@ func (u *unit) trySwap(now time.Duration) {
 		s.lost = append(s.lost, u.variables()...)
 		return
 	}
+	copy(s.annex, u.app.rules.Whole().In(u.machine.State()))
 	s.seq, _ = u.machine.Swap(now)
 	s.took = time.Since(s.at)
 	u.tickBy(now)
@@ -118,7 +121,7 @@ func (e effects) Prepare(offer uint32, bundle []byte) {
 		var err error
 		realtime.Background(func() {
 			if next, err = openBundle(bundle); err == nil {
-				change = control.NewTransition(running.Deployment, next.Deployment, app.KeepAll)
+				change = control.NewTransition(running.rules, next.rules, app.KeepAll)
 			}
 		})
 		if err == nil {

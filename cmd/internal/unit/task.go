@@ -44,6 +44,8 @@ type task struct {
 	replication time.Duration
 
 	cycle flight.Cycle
+	// wall is when the cycle began.
+	wall time.Time
 	// take is write, bound once so that no cycle allocates.
 	take       func(offset int, value []byte)
 	system     app.System

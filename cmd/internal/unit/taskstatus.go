@@ -51,7 +51,7 @@ func (s snapshot) describe(status *api.Status) {
 	if b == nil {
 		return
 	}
-	status.Mode = [...]string{control.Running: api.ModeRunning, control.Stopped: api.ModeStopped, control.Safe: api.ModeSafe}[b.Mode]
+	status.Mode = modeName(b)
 	status.LoadPercent = math.Round(1000*b.Load(s.app.rules, s.execution)) / 10
 	if b.RestartAt != 0 {
 		status.RestartInMS = milliseconds(max(b.RestartAt-s.clock, time.Millisecond).Round(time.Millisecond))
@@ -86,6 +86,10 @@ func (s snapshot) task(i int) api.Task {
 		t.Execution, t.Replication, t.Lateness = f.execution, f.replication, f.lateness
 	}
 	return t
+}
+
+func modeName(b *control.Block) string {
+	return [...]string{control.Running: api.ModeRunning, control.Stopped: api.ModeStopped, control.Safe: api.ModeSafe}[b.Mode]
 }
 
 func taskState(b *control.Block, config app.Task, i int) string {

@@ -49,6 +49,7 @@ type unit struct {
 	exchange   *exchange.Node // nil without one
 	recorder   *flight.Recorder
 	keeper     keeper
+	history    history
 	front      front
 	// servingChanged wakes the goroutine that holds the pair's address.
 	servingChanged chan struct{}
@@ -69,6 +70,8 @@ type unit struct {
 	folder *project.Deployment
 
 	leading bool
+	// promoter is who last forced this unit.
+	promoter string
 	// leads counts the times that the unit took control; released is its last release.
 	leads, released uint64
 	// What must be committed before the next scan.
@@ -119,6 +122,7 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 	u.ctx, stop = context.WithCancel(context.WithoutCancel(ctx))
 	u.master, u.recorder = modbus.NewMaster(u.fence, cfg.FieldDelay, u.log), flight.New(cfg.RecorderSize, wall.Now)
 	u.messages = message.NewHub(u.fence, cfg.Networks[0].Pair, cfg.FieldDelay, u.log)
+	u.openHistory()
 	defer u.shutDown(stop)
 	if err := u.start(contents, first); err != nil {
 		return err
@@ -130,7 +134,7 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 	defer server.Close()
 
 	<-ctx.Done()
-	if err := u.Switchover(u.ctx); err == nil {
+	if err := u.Switchover(api.WithWho(u.ctx, "unit "+own.Name+", as it stops")); err == nil {
 		u.log.Info("handed over before stopping")
 	}
 	u.retire()
@@ -148,6 +152,8 @@ func (u *unit) start(contents store.Contents, first *version) error {
 		app.foreign = differs(u.folder, first)
 	}
 	u.references = reference.Start(u.ctx, u.cfg.References, u.referenceReached)
+
+	u.awaitHistory()
 
 	boot := role.Boot{ID: randomID(), Box: contents.Box, Record: contents.Record}
 	if c := contents.Checkpoint; c != nil {
@@ -190,6 +196,7 @@ func (u *unit) shutDown(stop context.CancelFunc) {
 	u.master.Close()
 	u.unloading.Wait()
 	u.recorder.Close()
+	u.history.Close()
 	u.log.Info("stopped")
 }
 
@@ -220,6 +227,12 @@ func (u *unit) trouble(id string, err error) {
 	} else {
 		u.troubles[id] = err.Error()
 	}
+}
+
+func (u *unit) leadsNow() bool {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.leading
 }
 
 // await waits, with the mutex held, until done reports true or an error.

@@ -11,6 +11,7 @@ import (
 	"bumpless/cmd/internal/control"
 	"bumpless/cmd/internal/flight"
 	"bumpless/ctrl/app"
+	"bumpless/historian/journal"
 	"bumpless/net/api"
 	"bumpless/sync/wire"
 )
@@ -84,25 +85,33 @@ func (a *application) match(patterns []string) (all []app.Variable, err error) {
 	return all, nil
 }
 
+// showable reports that shown may be called.
+func (u *unit) showable(now time.Duration) (bool, error) {
+	if u.machine.Status(now).Role == wire.Standby {
+		return true, nil
+	}
+	return u.readable(now)
+}
+
+// shown returns the state that a client may see. What a standby holds, both units hold.
+func (u *unit) shown() (state []byte, seq uint64) {
+	if u.leading {
+		return u.machine.Released().State, u.machine.Released().Seq
+	}
+	state, head, _ := u.machine.Checkpoint()
+	return state, head.Seq
+}
+
 // Variables implements api.Unit.
 func (u *unit) Variables(ctx context.Context, patterns []string) (api.Values, error) {
 	var s *sample
-	err := u.withApplication(ctx, func(now time.Duration) (bool, error) {
-		if u.machine.Status(now).Role == wire.Standby {
-			return true, nil
-		}
-		return u.readable(now)
-	}, func(a *application) error {
+	err := u.withApplication(ctx, u.showable, func(a *application) error {
 		variables, err := a.match(patterns)
 		s = newSample(variables)
 		return err
 	}, func(a *application) error {
-		// What a standby holds, both units hold.
-		if state, head, _ := u.machine.Checkpoint(); !u.leading {
-			s.take(a, state, head.Seq)
-		} else {
-			s.take(a, u.machine.Released().State, u.machine.Released().Seq)
-		}
+		state, seq := u.shown()
+		s.take(a, state, seq)
 		return nil
 	})
 	if err != nil {
@@ -112,7 +121,7 @@ func (u *unit) Variables(ctx context.Context, patterns []string) (api.Values, er
 }
 
 // parse gives one write for each variable. Of two assignments to it, the later holds.
-func (a *application) parse(assignments []api.Assignment) (writes []*write, err error) {
+func (a *application) parse(assignments []api.Assignment, who string) (writes []*write, err error) {
 	known := map[string]*write{}
 	for _, assignment := range assignments {
 		found, err := a.App.Match(assignment.Name, maxWritten)
@@ -131,10 +140,10 @@ func (a *application) parse(assignments []api.Assignment) (writes []*write, err 
 				return nil, err
 			}
 			if known[v.Name] == nil {
-				known[v.Name] = a.newWrite(v, nil)
+				known[v.Name] = new(write)
 				writes = append(writes, known[v.Name])
 			}
-			known[v.Name].value = value
+			*known[v.Name] = *a.newWrite(v, value, who)
 		}
 		if len(writes) > maxWritten {
 			return nil, fmt.Errorf("that is more than %d variables: write fewer at a time", maxWritten)
@@ -164,7 +173,7 @@ func (u *unit) assign(ctx context.Context, verb string, assignments []api.Assign
 	var values api.Values
 	var event string
 	err := u.withApplication(ctx, u.inControl, func(a *application) (err error) {
-		if writes, err = a.parse(assignments); err != nil {
+		if writes, err = a.parse(assignments, api.Who(ctx)); err != nil {
 			return err
 		}
 		values.Variables = nil
@@ -202,6 +211,8 @@ func (u *unit) Force(ctx context.Context, assignments []api.Assignment) (api.Val
 			if err := b.Forces.Add(w.Variable); err != nil {
 				return err
 			}
+			w.replaces(u.variables())
+			u.auditWrite(w, journal.Force)
 			u.patch(w.Task, w.Offset, w.value)
 		}
 		return u.awaitRelease(ctx, u.commitEdit(event))
@@ -228,6 +239,7 @@ func (u *unit) Unforce(ctx context.Context, patterns []string) (api.Values, erro
 		for _, v := range a.forced(&b.Forces) {
 			if (all || named[v.Name]) && b.Forces.Remove(v) {
 				variables = append(variables, v)
+				u.audit(journal.Record{Action: journal.Unforce, Subject: v.Name, Who: api.Who(ctx), From: v.Format(u.variables())})
 			}
 		}
 		freed = newSample(variables)

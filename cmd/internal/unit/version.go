@@ -6,9 +6,11 @@ import (
 	"errors"
 	"slices"
 
+	"bumpless/cmd/internal/control"
 	"bumpless/cmd/internal/flight"
 	"bumpless/cmd/internal/project"
 	"bumpless/sync/replica"
+	"bumpless/sync/wire"
 )
 
 // A bundle is this byte, the length of a deployment in 32 bits, that deployment, and
@@ -22,10 +24,12 @@ const (
 // version is a deployment, with its predecessor.
 type version struct {
 	flight.Version
+	rules    *control.Rules
 	bundle   []byte
 	previous []byte
 	// previousID is empty if there is no predecessor.
 	id, previousID string
+	hash           wire.AppID // id, as bytes
 }
 
 func makeBundle(deployment, previous []byte) []byte {
@@ -44,7 +48,12 @@ func openBundle(bundle []byte) (*version, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &version{Version: flight.Version{Encoded: rest[:size], Deployment: d}, bundle: bundle, previous: rest[size:], id: idOf(rest[:size])}
+	rules, err := control.RulesOf(d)
+	if err != nil {
+		return nil, err
+	}
+	v := &version{Version: flight.Version{Encoded: rest[:size], Deployment: d}, rules: rules, bundle: bundle, previous: rest[size:], hash: replica.Identify(rest[:size])}
+	v.id = hex.EncodeToString(v.hash[:])
 	if len(v.previous) > 0 {
 		v.previousID = idOf(v.previous)
 	}

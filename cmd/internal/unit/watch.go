@@ -23,6 +23,7 @@ func (u *unit) watch() {
 		u.clock.quality = quality
 		u.tend(fence.Now())
 		s := u.machine.Status(fence.Now())
+		lead := u.leads
 		u.mu.Unlock()
 		// After a partition, clients and switches may still point at the other unit.
 		if s.Heard&^heard != 0 {
@@ -35,7 +36,9 @@ func (u *unit) watch() {
 				u.tell(u.machine.SensePeer)
 			}
 		}
-		raised = u.logAlarms(raised, u.Status().Alarms)
+		status := u.Status()
+		raised = u.logAlarms(raised, status.Alarms)
+		u.tendHistory(status, lead)
 		select {
 		case <-tick.C:
 		case <-u.ctx.Done():

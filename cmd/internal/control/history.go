@@ -1,0 +1,40 @@
+package control
+
+import (
+	"bumpless/historian/journal"
+	"bumpless/historian/trend"
+	"bumpless/sync/wire"
+)
+
+// History is where the pair's history stands, and what it is owed. Restarts and online changes keep it.
+type History struct {
+	Journal journal.Head
+	// Frame numbers the next frame of samples.
+	Frame trend.Position
+
+	// App is the application that the audit trail last named.
+	App wire.AppID
+	// A deploy and a switchover are recorded once they have happened, by whichever unit
+	// is then in control. So who asked for them is committed first.
+	Wanted             wire.AppID
+	Deployer, Switcher Name
+	Rollback           bool
+	_                  [7]byte
+}
+
+// Name is a user's, cut to fit.
+type Name [96]byte
+
+// NameOf returns s as a Name.
+func NameOf(s string) (n Name) {
+	setText(n[:], s)
+	return n
+}
+
+func (n *Name) String() string { return text(n[:]) }
+
+// NewEra gives what follows numbers that no other unit can have used. newest is the highest that is known.
+func (h *History) NewEra(unit int, epoch, newest uint64) {
+	h.Journal.NewEra(unit, epoch, newest)
+	h.Frame = trend.Position{Era: journal.Era(h.Journal.Next), N: 1}
+}
