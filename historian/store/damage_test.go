@@ -191,6 +191,7 @@ func TestAFileDeletedToMakeRoomIsLetGo(t *testing.T) {
 	m := new(machine)
 	s := open(t, quickDir(t), m.options(Options{}))
 	plain(t, 100).feed(t, s)
+	must(t, s.Flush())
 	seal(t, s)
 	f := s.files[1]
 	m.free.Store(0)
