@@ -76,7 +76,7 @@ func (l *listener) prove(conn *tls.Conn) {
 	defer cancel()
 	if conn.HandshakeContext(ctx) == nil {
 		select {
-		case l.proven <- conn:
+		case l.proven <- struct{ net.Conn }{conn}: // an HTTP server closes a tls.Conn whose protocol it does not know
 			return
 		case <-ctx.Done():
 		}
