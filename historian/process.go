@@ -36,9 +36,9 @@ var (
 )
 
 // MainIfChild is the first call of a program that uses Start. In the historian's process it does not return.
-func MainIfChild() { mainIfChild(func(*store.Options) {}) }
+func MainIfChild() { mainIfChild(func(string, *store.Options) {}) }
 
-func mainIfChild(tune func(*store.Options)) {
+func mainIfChild(tune func(dir string, o *store.Options)) {
 	if os.Getenv(childMark) != "" {
 		os.Exit(child.Main(tune))
 	}

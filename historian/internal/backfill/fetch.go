@@ -149,14 +149,17 @@ func send(ctx context.Context, via *http.Transport, method, path string, body []
 }
 
 func (p *Peer) keepFetching(ctx context.Context) {
-	var complaint string
-	for await(ctx, p.news, time.Hour) {
-		err := p.pass(ctx)
-		if errors.Is(err, store.ErrFull) {
+	const complainAfter = 5 // passes: one fails whenever the peer goes
+	for failures := 0; await(ctx, p.news, time.Hour); {
+		switch err := p.pass(ctx); {
+		case err == nil:
+			failures = 0
+		case errors.Is(err, store.ErrFull):
 			talk.Pause(ctx, failurePause)
-		} else if err != nil && p.Failure() == nil && ctx.Err() == nil && err.Error() != complaint {
-			complaint = err.Error()
-			log.Printf("fetching history from the other unit: %v", err)
+		default:
+			if failures++; failures == complainAfter {
+				log.Printf("fetching history from the other unit: %v", err)
+			}
 		}
 	}
 }

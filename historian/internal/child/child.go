@@ -55,7 +55,7 @@ type child struct {
 }
 
 // Main runs the process, and gives its exit status. Tests tune the disk.
-func Main(tune func(*store.Options)) int {
+func Main(tune func(dir string, o *store.Options)) int {
 	// A terminal or a service manager signals the whole group, and the unit still has to flush.
 	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	giveWay()
@@ -86,7 +86,7 @@ func giveWay() {
 	}
 }
 
-func run(tune func(*store.Options)) (err error) {
+func run(tune func(dir string, o *store.Options)) (err error) {
 	var sockets [talk.Sockets]*net.UnixConn
 	for i := range sockets {
 		if sockets[i], err = talk.Adopt(3 + i); err != nil {
@@ -136,10 +136,10 @@ func (c *child) converse(in *json.Decoder, out *json.Encoder) {
 	}
 }
 
-func (c *child) open(ctx context.Context, tune func(*store.Options)) bool {
+func (c *child) open(ctx context.Context, tune func(dir string, o *store.Options)) bool {
 	s := c.setup.Settings
 	options := store.Options{Trends: store.Limit{Age: s.TrendAge, Bytes: s.TrendBytes}, Records: store.Limit{Age: s.RecordAge, Bytes: s.RecordBytes}}
-	tune(&options)
+	tune(c.setup.Dir, &options)
 	for pause := time.Duration(0); talk.Pause(ctx, pause); {
 		var err error
 		if c.store, err = store.Open(c.setup.Dir, c.setup.Pair, options); err == nil {

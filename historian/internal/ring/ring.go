@@ -145,8 +145,8 @@ func (r *Ring) Get(at uint64, m *talk.Message) *trend.Table {
 // Free gives the writer the room before a place.
 func (r *Ring) Free(upTo uint64) { r.freed.Store(max(upTo, r.freed.Load())) }
 
-// Dropping says that a loss has begun and not ended.
-func (r *Ring) Dropping() bool { return r.dropping.Load() }
+// Dropping says that a loss has begun, and is not collected yet.
+func (r *Ring) Dropping() bool { return r.dropping.Load() || r.lossesOut.Load() < r.lossesIn.Load() }
 
 // Dropped is the sum of all losses' counts.
 func (r *Ring) Dropped() uint64 { return r.dropped.Load() }
