@@ -1,6 +1,7 @@
 package historian
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -101,6 +102,44 @@ func TestTwoThatRanAloneMerge(t *testing.T) {
 				t.Errorf("merges: %+v", merges)
 			}
 		})
+	}
+}
+
+// A pair that lost both disks uses the same numbers again.
+func TestBackupOfAnEarlierLifeMerges(t *testing.T) {
+	t.Parallel()
+	for _, earlier := range []int{10, 50} {
+		t.Run(fmt.Sprint(earlier), func(t *testing.T) {
+			a, b := newPair(t)
+			a.start().lead().run(earlier)
+			var backup bytes.Buffer
+			must(t, a.Backup(a.ctx(), &backup))
+			a.close()
+			must(t, os.RemoveAll(a.config.Dir))
+			a.epoch = 0
+			b.start().join(a.start().lead())
+			a.run(30)
+			_, err := a.Restore(a.ctx(), &backup)
+			must(t, err)
+			a.Lock()
+			a.newEra(uint64(earlier))
+			a.Unlock()
+			a.run(5)
+			whole(a, b)
+		})
+	}
+}
+
+func TestPrimaryWithoutAHeadGetsNoNotice(t *testing.T) {
+	u := newSingle(t).start().lead()
+	u.run(10)
+	u.halt()
+	for range 10 {
+		u.feed.Tell(Own{Primary: true})
+		u.turns(0)
+	}
+	if notices := u.feed.State().Notices; len(notices) > 0 {
+		t.Errorf("%+v", notices)
 	}
 }
 

@@ -56,7 +56,7 @@ func (v *Reviewer) Review(told *talk.Told, expiring journal.Span, peer *backfill
 			v.last.Recorded = append(v.last.Recorded, loss)
 		}
 	}
-	if !told.Primary {
+	if !told.Primary || told.Head.Next == 0 { // without a head, the whole chain would look like a side branch
 		v.due = nil
 	} else if !told.Lagging[talk.Records] { // or the record that answers a notice may be on its way
 		v.settle(v.wanted(told, expiring, peer))
