@@ -58,16 +58,17 @@ func (c *eventsCommand) Run(ctx context.Context, con *console) error {
 	if err = cmp.Or(err, c.check(q)); err != nil {
 		return err
 	}
-	h, err := c.open(ctx, con, choice)
-	if err != nil {
-		return err
-	}
-	defer h.close()
 	out := newEventOutput(p, r, c.Follow)
+	if c.After != nil {
+		q.After, out.next = *c.After, *c.After
+	}
 	if c.After != nil || c.Follow {
 		out.left = c.Count
 	}
-	err = h.failed(c.begin(ctx, h.Client, q, out))
+	// A follower that knows where to begin needs no unit to answer yet.
+	if !c.Follow || c.After == nil && r.From.IsZero() {
+		err = c.stored(ctx, choice, q, out)
+	}
 	if err == nil && c.Follow {
 		err = c.follow(ctx, choice, q, out)
 	}
@@ -89,12 +90,20 @@ func (c *eventsCommand) check(q query.EventQuery) error {
 	return nil
 }
 
-// begin prints what is stored.
-func (c *eventsCommand) begin(ctx context.Context, client api.Client, q query.EventQuery, out *eventOutput) error {
+// stored closes the history again, for a stopped unit's files must be free when it starts.
+func (c *eventsCommand) stored(ctx context.Context, choice unitChoice, q query.EventQuery, out *eventOutput) error {
+	h, err := c.open(ctx, out.console, choice)
+	if err != nil {
+		return err
+	}
+	defer h.close()
+	return h.failed(c.read(ctx, h.Client, q, out))
+}
+
+func (c *eventsCommand) read(ctx context.Context, client api.Client, q query.EventQuery, out *eventOutput) error {
 	ranged := !q.From.IsZero() || !q.To.IsZero()
 	switch {
 	case c.After != nil:
-		q.After, out.next = *c.After, *c.After
 	case c.Follow && !ranged && c.Count > 0:
 		// They are to be new ones.
 		page, err := client.Events(ctx, query.EventQuery{Reverse: true, Limit: 1})
@@ -111,7 +120,7 @@ func (c *eventsCommand) begin(ctx context.Context, client api.Client, q query.Ev
 		return out.page(page)
 	}
 	return client.AllEvents(ctx, q, func(page query.Events) error {
-		if page.Unknown && q.After > page.Newest && !c.Follow {
+		if page.Unknown && q.After > page.Newest {
 			return fmt.Errorf("there is no record %d: the newest is %d", q.After, page.Newest)
 		}
 		return out.page(page)

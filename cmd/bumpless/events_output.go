@@ -40,6 +40,9 @@ func newEventOutput(p printer, r when.Range, follow bool) *eventOutput {
 	switch {
 	case p.csv:
 		o.rows = p.table("seq", "time", "utc_offset", "unit", "kind", "action", "subject", "who", "from", "to", "level", "severity", "class", "value", "text")
+	case !p.json && follow:
+		// Room for what is still to come, so that the columns stay put.
+		o.rows = p.table("       seq", "time", "kind   ", "action      ", "subject"+strings.Repeat(" ", 17), "who     ", "details")
 	case !p.json:
 		o.rows = p.table("seq", "time", "kind", "action", "subject", "who", "details")
 	case !follow:
@@ -131,7 +134,7 @@ func (o *eventOutput) details(e query.Event) string {
 			condition = "value " + condition
 		}
 	}
-	return joined("; ", e.Text, condition, change, o.parts(e))
+	return joined("; ", change, condition, e.Text, o.parts(e))
 }
 
 // parts puts a row or a span into words.

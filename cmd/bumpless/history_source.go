@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"bumpless/historian"
+	"bumpless/historian/store"
 	"bumpless/net/api"
 )
 
@@ -74,9 +77,13 @@ func openOffline(path, name string) (openHistory, error) {
 		return openHistory{}, fmt.Errorf("%s does not exist: name a backup, or a unit's data folder", path)
 	}
 	handler, files, err := historian.OpenOffline(path)
-	if err != nil {
+	if errors.Is(err, store.ErrLocked) {
+		return openHistory{}, fmt.Errorf("%w: if its unit runs, name the project instead", err)
+	} else if err != nil {
 		return openHistory{}, err
 	}
+	// A reader that leaves early, such as head, must not end the process before the folder is removed.
+	signal.Ignore(syscall.SIGPIPE)
 	folder, err := os.MkdirTemp("", "bumpless-")
 	if err != nil {
 		return openHistory{}, errors.Join(err, files.Close())

@@ -79,7 +79,8 @@ func (p printer) trends(ctx context.Context, client api.Client, q query.HistoryQ
 		return err
 	}
 	if len(o.silent) > 0 {
-		p.remark(fmt.Sprintf("No samples of %s from %s%s.", firstFew(o.silent, ", "), p.timeText(q.From), either(q.To.IsZero(), " on", " to "+p.timeText(q.To))))
+		p.remark(joined(" ", "No samples of "+firstFew(o.silent, ", "),
+			either(q.From.Equal(q.To), "", "from "+p.timeText(q.From)), either(q.To.IsZero(), "on", "until "+p.timeText(q.To))) + ".")
 	}
 	if o.silentOnChange && q.Step == 0 {
 		p.remark("A trend that is sampled on change has none while it stands still: --step shows the value that it held.")

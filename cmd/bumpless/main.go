@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/signal"
 	"syscall"
@@ -78,6 +79,9 @@ func executeOn(ctx context.Context, con *console, args []string) int {
 	if errors.As(err, &usageError{}) {
 		fmt.Fprintf(con.err, "bumpless: %v\nRun \"bumpless --help\" for usage.\n", err)
 		return exitUsage
+	}
+	if closed, ok := errors.AsType[*fs.PathError](err); ok && closed.Path == os.Stdout.Name() && errors.Is(closed, syscall.EPIPE) {
+		return exitFailed // as silently as the signal would
 	}
 	// No prefix: editors read "file:line:col: message" from the first column.
 	fmt.Fprintln(con.err, err)

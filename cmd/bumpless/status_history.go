@@ -15,13 +15,13 @@ func historyText(h query.Status, paired bool) string {
 	switch p := h.Peer; {
 	case !paired:
 	case p == nil:
-		text += "; the peer's is NOT HEARD"
+		text += "; the peer's historian is NOT HEARD"
 	case h.Level:
-		text += "; level with the peer's"
+		text += "; level with the peer"
 	case p.RecordsToFetch+p.FramesToFetch > 0:
-		text += fmt.Sprintf("; BEHIND the peer's by %d records and %d cycles' samples", p.RecordsToFetch, p.FramesToFetch)
+		text += fmt.Sprintf("; BEHIND the peer by %d records and %d cycles' samples", p.RecordsToFetch, p.FramesToFetch)
 	default:
-		text += "; the peer's is catching up"
+		text += "; the peer is catching up"
 	}
 	return joined("; ", text, countersText(map[string]uint64{
 		"holes": uint64(h.Holes), "DROPPED records": h.DroppedRecords, "DROPPED samples": h.DroppedSamples, "restarts": h.Restarts,
