@@ -79,12 +79,12 @@ func TestEveryChangeIsAuditedOnBothUnits(t *testing.T) {
 	p.set(0, 5) // no change
 	p.set(1, 9) // ignored
 	p.set(0, 6)
-	p.do("force", "Input=7", "--yes")
+	p.do("force", "Input=7")
 	p.do("unforce", "Input")
-	p.do("stop", "--yes")
+	p.do("stop")
 	p.do("set", "Setpoint=8") // which no cycle takes in
 	p.do("start")
-	p.do("task", "halt", "Fast", "--yes")
+	p.do("task", "halt", "Fast")
 	p.do("task", "resume", "Fast")
 	p.do("switchover")
 	second := p.inSync()
@@ -138,7 +138,7 @@ func TestTheStandbysOwnTroubleIsAnAlarmOfThePair(t *testing.T) {
 	primary := p.started()
 	standby := primary.Peer()
 	p.must(os.Remove(filepath.Join(standby.Client.Folder, "unit.db")))
-	p.do("force", "Input=7", "--yes") // which is saved
+	p.do("force", "Input=7") // which is saved
 	name := "system:store@" + standby.Name
 	p.awaitAlarm(primary, name, "unacknowledged")
 
@@ -155,7 +155,7 @@ func TestAStoppedApplicationIsStillTrendedAndArchived(t *testing.T) {
 	p.operate("archive", "close", "Batch")
 	p.awaitTrail(primary, "Batch", "control Batch >", "row Batch >")
 	primary = p.takeOver()
-	p.do("stop", "--yes")
+	p.do("stop")
 	p.operate("archive", "close", "Batch")
 	records := p.awaitTrail(primary, "Batch", "control Batch >", "row Batch >", "control Batch >", "row Batch >")
 	total := *records[1].Row.Columns[0].Value + *records[3].Row.Columns[0].Value
