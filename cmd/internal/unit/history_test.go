@@ -22,6 +22,8 @@ func newHistoryPair(t *testing.T) *pair {
 	return p
 }
 
+func letter(u *rig.Unit) string { return strings.ToLower(u.Name) }
+
 func (p *pair) operate(args ...string) {
 	p.t.Helper()
 	p.expectCommand(nil, 0, "", append(args, "--project", p.Dir)...)
@@ -89,12 +91,11 @@ func TestEveryChangeIsAuditedOnBothUnits(t *testing.T) {
 	p.do("switchover")
 	second := p.inSync()
 	p.takeOver()
-	p.do("set", "Index=2")
-	p.do("set", "Index=0")
+	p.refuse("is undone", "set", "Index=2")
 
-	from, to := "unit "+first.Name, "unit "+second.Name
+	from, to := "unit "+letter(first), "unit "+letter(second)
 	for _, u := range p.Units {
-		changes := p.awaitTrail(u, "Setpoint Heartbeat Input",
+		changes := p.awaitTrail(u, "Setpoint Heartbeat Input Index",
 			"write Setpoint 0>5", "write Setpoint 5>6", "force Input 1234>7", "unforce Input 7>", "write Setpoint 6>8")
 		if user := changes[0].Who; user == "" || changes[2].Who != user || !strings.HasPrefix(changes[1].Who, "modbus 127.") {
 			t.Errorf("the changes were made by %q, %q and %q", user, changes[1].Who, changes[2].Who)
@@ -103,6 +104,7 @@ func TestEveryChangeIsAuditedOnBothUnits(t *testing.T) {
 		if moves[1].Who != changes[0].Who || moves[2].Who != "" {
 			t.Errorf("the switchover is put down to %q, and the takeover to %q", moves[1].Who, moves[2].Who)
 		}
+		p.awaitTrail(u, "Fast", "control Fast running>halted", "control Fast halted>running", "fault Fast >")
 		p.awaitTrail(u, "application", "deploy application >"+p.status(u).Application, "control application running>stopped", "control application stopped>running")
 	}
 	p.awaitVerified()
@@ -128,7 +130,7 @@ func TestAlarmsOutlastTakeoversAndPowerCuts(t *testing.T) {
 		p.awaitTrail(u, "Level", "write Level 55.0>70.0", "raise Level normal>unacknowledged H", "ack Level unacknowledged>acknowledged H",
 			"write Level 70.0>91.0", "raise Level acknowledged>unacknowledged HH", "shelve Level unacknowledged>shelved HH")
 		p.awaitTrail(u, "Main.Trip", "raise Main.Trip normal>unacknowledged", "clear Main.Trip unacknowledged>returned", "ack Main.Trip returned>normal")
-		p.awaitTrail(u, "unit*", "power_return unit "+primary.Name+" >")
+		p.awaitTrail(u, "unit*", "power_return unit "+letter(primary)+" >")
 	}
 	p.awaitVerified()
 }
@@ -139,7 +141,7 @@ func TestTheStandbysOwnTroubleIsAnAlarmOfThePair(t *testing.T) {
 	standby := primary.Peer()
 	p.must(os.Remove(filepath.Join(standby.Client.Folder, "unit.db")))
 	p.do("force", "Input=7") // which is saved
-	name := "system:store@" + standby.Name
+	name := "system:store@" + letter(standby)
 	p.awaitAlarm(primary, name, "unacknowledged")
 
 	p.must(standby.Kill())
@@ -217,7 +219,7 @@ func TestTwoUnitsThatEachRanAloneLoseNothing(t *testing.T) {
 				texts = append(texts, e.Action+" by "+e.Unit)
 			}
 		}
-		if want := []string{"note by " + first.Name, "start by " + second.Name, "note by " + second.Name, "merge by " + second.Name}; !slices.Equal(texts, want) {
+		if want := []string{"note by " + letter(first), "start by " + letter(second), "note by " + letter(second), "merge by " + letter(second)}; !slices.Equal(texts, want) {
 			t.Errorf("unit %s has %q, want %q", u.Name, texts, want)
 		}
 	}
