@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -62,6 +63,10 @@ func (r *run) saveArtifacts() error {
 	err = errors.Join(err, os.Chmod(folder, 0o755), write("bumpless.toml", string(project)), write("timeline.txt", r.observer.timeline()))
 	for _, b := range r.rig.Boxes() {
 		err = errors.Join(err, write(filepath.Base(b.LogPath), b.LogTail(logLines)+"\n"))
+	}
+	if r.evidence != nil {
+		text, jsonErr := json.Marshal(r.evidence)
+		err = errors.Join(err, jsonErr, write("history.json", string(text)))
 	}
 	return errors.Join(err, r.savePcap(filepath.Join(folder, "frames.pcap")))
 }

@@ -7,11 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math/rand/v2"
 	"strings"
 	"sync"
 	"time"
 
+	"bumpless/testbed/chaos/internal/auditor"
 	"bumpless/testbed/chaos/internal/referee"
 	"bumpless/testbed/chaos/internal/scada"
 	"bumpless/testbed/lab"
@@ -65,6 +67,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("--takeover-after %v: give %v to %v", o.TakeoverAfter, minTakeover, maxTakeover)
 	case o.Interval < minInterval || o.Interval > maxInterval:
 		return fmt.Errorf("--interval %v: give %v to %v", o.Interval, minInterval, maxInterval)
+	case s.history && o.Interval < leastHistoryInterval:
+		return fmt.Errorf("--interval %v: samples are stamped in milliseconds, so give the scenario %s at least %v", o.Interval, s.name, leastHistoryInterval)
 	}
 	return nil
 }
@@ -76,6 +80,11 @@ type run struct {
 	observer *observer
 	clients  *scada.Clients
 	traffic  *traffic // nil without routing
+
+	// These are nil unless the scenario keeps a history, and the last two until it is judged.
+	operators *operators
+	evidence  *auditor.Evidence
+	compared  *History
 
 	// newest is the last version written to the folder, and previous the one that a rollback gives.
 	newest, previous referee.Version
@@ -103,11 +112,11 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 		o.Progress = io.Discard
 	}
 	r := &run{Options: o, observer: newObserver(o.TakeoverAfter), gaps: histogram{}, handovers: histogram{}, clientGaps: histogram{}}
-	project, err := referee.Project(o.Interval, o.TakeoverAfter, 0, 0)
+	s, _ := scenarioNamed(o.Scenario)
+	project, err := r.project(s)
 	if err != nil {
 		return nil, err
 	}
-	s, _ := scenarioNamed(o.Scenario)
 	if r.rig, err = rig.New(rig.Config{Binary: o.Binary, Project: project, Process: r.observer, Witness: !o.NoWitness, Networks: 2, Areas: s.areas}); err != nil {
 		return nil, err
 	}
@@ -130,7 +139,19 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 		}
 		defer r.traffic.stop()
 	}
+	if s.history {
+		r.operators = startOperators(r.rig, r.observer)
+		defer r.operators.stop()
+	}
 	return r.conduct(ctx)
+}
+
+func (r *run) project(s scenario) (fs.FS, error) {
+	if !s.history {
+		return referee.Project(r.Interval, r.TakeoverAfter, 0, 0)
+	}
+	r.observer.referee.KeepScans()
+	return referee.HistoryProject(r.Interval, r.TakeoverAfter)
 }
 
 // conduct starts the pair, and plays the rounds.
@@ -146,6 +167,9 @@ func (r *run) conduct(ctx context.Context) (*Report, error) {
 		return nil, fmt.Errorf("the pair did not start: %w", err)
 	}
 	err := r.play(ctx)
+	if err == nil && r.operators != nil {
+		err = r.auditHistory(ctx)
+	}
 	// A pair that is stuck has failed the test; the test itself has worked.
 	if s, ok := errors.AsType[stuck](err); ok && ctx.Err() == nil {
 		r.observer.charge(s.kind, s.Error())
@@ -181,6 +205,9 @@ func (r *run) start(ctx context.Context) error {
 
 func (r *run) play(ctx context.Context) error {
 	s, _ := scenarioNamed(r.Scenario)
+	if r.NoWitness && s.unwitnessed != nil {
+		s.variations = s.unwitnessed
+	}
 	random := rand.New(rand.NewPCG(r.Seed, 0))
 	var deck []variation
 	for began := time.Now(); r.For > 0 && time.Since(began) < r.For || r.For == 0 && r.rounds < r.Rounds; deck = deck[1:] {

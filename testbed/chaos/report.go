@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"bumpless/testbed/chaos/internal/auditor"
 	"bumpless/testbed/chaos/internal/wiretap"
 )
 
@@ -44,6 +45,8 @@ type Report struct {
 	Variations      []Variation `json:"variations"`
 	// Deploys is left out if no round had one.
 	Deploys *Deploys `json:"deploys,omitempty"`
+	// History is left out unless the scenario keeps one.
+	History *History `json:"history,omitempty"`
 	// Artifacts are the folders that hold the evidence of the first failed rounds.
 	Artifacts []string `json:"artifacts"`
 	// Findings are the first violations and unverified stretches, in order.
@@ -56,6 +59,9 @@ type Variation struct {
 	Rounds     int    `json:"rounds"`
 	Violations int    `json:"violations"`
 }
+
+// History says how much of the stored history was compared.
+type History = auditor.Tally
 
 // Deploys says what the rounds with an online change covered.
 type Deploys struct {
@@ -164,7 +170,7 @@ func (r *run) report() *Report {
 		TakeoverAfterMS: milliseconds(r.TakeoverAfter), IntervalMS: milliseconds(r.Interval), Seed: r.Seed,
 		Witness: !r.NoWitness, Seconds: float64(time.Since(r.observer.began).Milliseconds()) / 1000,
 		Variations: append([]Variation{}, r.variations...), Artifacts: append([]string{}, r.artifacts...), Findings: findings,
-		Deploys: r.deploys, Traffic: r.traffic.report(), KeepAwake: r.KeepAwake,
+		Deploys: r.deploys, History: r.compared, Traffic: r.traffic.report(), KeepAwake: r.KeepAwake,
 	}
 }
 
@@ -232,6 +238,13 @@ func (r *Report) String() string {
 		for _, s := range d.Steps {
 			row(s.Name, "%6d %8d %8d", s.Faults, s.Old, s.New)
 		}
+	}
+	if h := r.History; h != nil {
+		b.WriteByte('\n')
+		row("same on both units", "%d records and %d samples", h.Records, h.Samples)
+		row("as the plant saw", "%d cycles, %d alarm transitions and %d archive rows, %d of them minutes", h.Cycles, h.Transitions, h.Rows, h.MinuteRows)
+		row("as operators did", "%d actions", h.Actions)
+		row("takeovers", "%d, and %d changes of era", h.Takeovers, h.EraChanges)
 	}
 	if len(r.Findings) > 0 {
 		b.WriteByte('\n')

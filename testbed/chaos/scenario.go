@@ -16,6 +16,10 @@ type scenario struct {
 	// areas is as in rig.Config.
 	areas      int
 	variations []variation
+	// history has the application keep one, which is judged at the end.
+	history bool
+	// unwitnessed, if there are any, are the variations that are played without a witness.
+	unwitnessed []variation
 }
 
 // A variation is one form of a scenario's fault. Its play injects the fault and waits for
@@ -86,6 +90,8 @@ var single = []scenario{
 }
 
 var scenarios = append(slices.Concat(single, routed), scenario{
+	name: "history", history: true, variations: takeovers, unwitnessed: takeovers[:4],
+}, scenario{
 	name: "random", needsWitness: "its mixes include partitions, in which " + twoPrimaries, variations: mixes(),
 })
 

@@ -43,6 +43,8 @@ type design struct {
 	Version                          Version
 	VersionRegister, RawLow, RawHigh int
 
+	History bool // adds alarms, trends and archives
+
 	// Only the later versions have these.
 	LogUsed         int
 	Table, Branches []uint32
@@ -53,17 +55,31 @@ type design struct {
 // Project returns a version of the application whose outputs a Referee judges, as a project for
 // a rig. Version 0 is small. The others are large, and differ from each other as the seed says.
 func Project(interval, takeoverAfter time.Duration, v Version, seed uint64) (fs.FS, error) {
-	d := design{
-		Interval: interval, TakeoverAfter: takeoverAfter, StartWait: StartWait(takeoverAfter), ChainFactor: chainFactor, ChainTerm: v.term(),
-		Version: v, VersionRegister: registers - 1, RawLow: int(v) << 8, RawHigh: int(v)<<8 + math.MaxUint8,
-	}
+	d := newDesign(interval, takeoverAfter, v)
 	if v == 0 {
-		d.declare(func(narrow, _ string) string { return narrow })
+		d.declare(narrower)
 		return d.files("bumpless.toml", "chaos.st")
 	}
 	d.vary(rand.New(rand.NewPCG(seed, uint64(v))))
 	return d.files("bumpless.toml", "chaos.st", "bulk.st")
 }
+
+// HistoryProject is version 0 with alarms, trends and archives.
+func HistoryProject(interval, takeoverAfter time.Duration) (fs.FS, error) {
+	d := newDesign(interval, takeoverAfter, 0)
+	d.History = true
+	d.declare(narrower)
+	return d.files("bumpless.toml", "chaos.st", "history.st")
+}
+
+func newDesign(interval, takeoverAfter time.Duration, v Version) *design {
+	return &design{
+		Interval: interval, TakeoverAfter: takeoverAfter, StartWait: StartWait(takeoverAfter), ChainFactor: chainFactor, ChainTerm: v.term(),
+		Version: v, VersionRegister: registers - 1, RawLow: int(v) << 8, RawHigh: int(v)<<8 + math.MaxUint8,
+	}
+}
+
+func narrower(narrow, _ string) string { return narrow }
 
 // declare lets either choose between two types that both hold all of a variable's values.
 func (d *design) declare(either func(narrow, wide string) string) {
@@ -107,7 +123,7 @@ func (d *design) vary(random *rand.Rand) {
 }
 
 func (d *design) files(names ...string) (fs.FS, error) {
-	parsed, err := template.ParseFS(templates, "*.tmpl")
+	parsed, err := template.New("").Funcs(template.FuncMap{"list": func(items ...string) []string { return items }}).ParseFS(templates, "*.tmpl")
 	if err != nil {
 		return nil, err
 	}

@@ -63,6 +63,9 @@ type Referee struct {
 	// darkAt is when neither unit was running, until the first write after that.
 	darkAt   time.Time
 	survivor bool // may be left nonetheless
+
+	scans  []Scan // nil unless they are kept
+	broken bool   // a write has not continued the one before
 }
 
 // A record is what the device knows of a unit that has written.
@@ -103,7 +106,9 @@ func (r *Referee) Write(now time.Time, unit string, address uint16, values []uin
 	misversioned := r.judgeVersion(&f, version)
 	if r.darkAt.IsZero() {
 		found = r.judgeHistory(now, &f)
+		r.keep(&f, found.Kind == "" || found.Kind == Unverified)
 	} else {
+		r.keep(&f, false)
 		found, r.darkAt = r.judgeRestart(now, &f), time.Time{}
 	}
 	// An old cycle has an old version too. Any other fault may come from a wrong version.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -36,7 +37,7 @@ type Clients struct {
 	asking  atomic.Bool
 
 	mu       sync.Mutex
-	written  uint32
+	written  []bool // by value - 1: whether the write was confirmed
 	ended    []history.Op
 	underWay map[*client]time.Duration // when each open operation was called
 	answered []time.Time               // by network
@@ -107,8 +108,8 @@ func (c *Clients) begin(one *client, kind history.Kind) history.Op {
 	defer c.mu.Unlock()
 	op := history.Op{Kind: kind, Call: time.Since(c.began)}
 	if kind == history.Write {
-		c.written++
-		op.Value = c.written
+		c.written = append(c.written, false)
+		op.Value = uint32(len(c.written))
 	}
 	c.underWay[one] = op.Call
 	return op
@@ -126,6 +127,9 @@ func (c *Clients) end(one *client, network int, op history.Op, answered bool) {
 			c.gap = max(c.gap, now.Sub(last))
 		}
 		c.answered[network] = now
+		if op.Kind == history.Write {
+			c.written[op.Value-1] = true
+		}
 	case op.Kind == history.Write:
 		op.Kind = history.Unsure
 	default:
@@ -167,6 +171,13 @@ func (c *Clients) Operations() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.count
+}
+
+// Writes says whether each write was confirmed. The first had the value 1, and each next one more.
+func (c *Clients) Writes() []bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clone(c.written)
 }
 
 // Check judges the history so far, apart from its last moments.
