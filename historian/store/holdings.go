@@ -136,13 +136,32 @@ func (s *Store) Holes(from, to int64) []Hole {
 	var reached int64
 	slices.SortStableFunc(h.Frames, func(a, b Stretch) int { return cmp.Compare(a.From, b.From) })
 	for i, f := range h.Frames {
-		if i > 0 && f.First == 1 && f.From > reached {
+		if i > 0 && f.First == 1 && f.From > reached && !s.ranOnInto(f.Era, time.Duration(f.From-reached)) {
 			holes = append(holes, Hole{From: reached / ms, To: f.From / ms})
 		}
 		reached = max(reached, f.To)
 	}
 	slices.SortStableFunc(holes, func(a, b Hole) int { return cmp.Compare(a.From, b.From) })
 	return slices.DeleteFunc(holes, func(h Hole) bool { return h.To < from || h.From >= to })
+}
+
+// longestHandover is above the longest takeover. After a longer pause, frames may be missing.
+const longestHandover = 15 * time.Second
+
+// ranOnInto reports whether an era went on from the running state, as after a takeover without a witness.
+// Its trends then do not begin with a sample, so a hole would blank one by deadband until it next moves.
+func (s *Store) ranOnInto(era uint64, pause time.Duration) (ranOn bool) {
+	if era >= eraAside || pause > longestHandover {
+		return false
+	}
+	// Without the era's first record, the hole stands.
+	_ = s.Records(Filter{After: era * journal.EraSize, Before: era*journal.EraSize + 2}, func(encoded []byte) bool {
+		r, err := journal.Decode(encoded)
+		// Only a forced takeover names somebody, and its state may be stale.
+		ranOn = err == nil && r.Action != journal.Start && r.Action != journal.PowerReturn && (r.Action != journal.Takeover || r.Who == "")
+		return ranOn
+	})
+	return ranOn
 }
 
 // compare orders positions. An era with eraAside set is before all others.

@@ -85,6 +85,33 @@ func TestHoldingsTellWhatIsMissing(t *testing.T) {
 	}
 }
 
+func TestATakeoverIntoANewEraIsNoHole(t *testing.T) {
+	for _, c := range []struct {
+		action, who string
+		pause       time.Duration
+		holes       int
+	}{
+		{journal.Takeover, "", time.Second, 0},
+		{journal.Merge, "", time.Second, 0},
+		{journal.Takeover, "", time.Minute, 1},
+		{journal.Takeover, "root", time.Second, 1},
+		{journal.Start, "", time.Second, 1},
+		{journal.PowerReturn, "", time.Second, 1},
+		{"", "", time.Second, 1}, // the record is not stored
+	} {
+		h, s := plain(t, 1), open(t, quickDir(t), Options{})
+		next := makeEra(h.frames[0].table, 3, 1, epoch.Add(c.pause), time.Second, "")
+		if next.records = nil; c.action != "" {
+			head := journal.Head{Next: 3*journal.EraSize + 1}
+			next.records = [][]byte{head.Append(nil, &journal.Record{Kind: journal.Audit, Action: c.action, Who: c.who})}
+		}
+		h.and(next).feed(t, s)
+		if holes := s.Holes(0, dusk); len(holes) != c.holes {
+			t.Errorf("%+v: got %v", c, holes)
+		}
+	}
+}
+
 func TestTheNewestRecordAndRowsOutlastARestart(t *testing.T) {
 	dir := quickDir(t)
 	s, head := open(t, dir, Options{}), journal.Head{}
