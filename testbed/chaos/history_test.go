@@ -2,6 +2,8 @@ package chaos
 
 import (
 	"encoding/json"
+	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -158,16 +160,30 @@ var forgeries = map[string]struct {
 	"restart":              {referee.Unverified, "afresh", func(d *doctor) { d.Unbroken = false }},
 }
 
-func TestTheHistoryIsWholeAndEachCheckCanFail(t *testing.T) {
-	text, err := json.Marshal(realEvidence(t))
-	if err != nil {
-		t.Fatal(err)
-	}
-	judge := func(t *testing.T, forge func(*doctor)) []referee.Finding {
-		d := doctor{Evidence: &auditor.Evidence{}, t: t}
-		if err := json.Unmarshal(text, d.Evidence); err != nil {
-			t.Fatal(err)
+func clone(t *testing.T, e auditor.Evidence) *auditor.Evidence {
+	e.Scans = slices.Clone(e.Scans)
+	for i := range e.Units {
+		s := &e.Units[i]
+		s.Events, s.Trends = slices.Clone(s.Events), maps.Clone(s.Trends)
+		for name, samples := range s.Trends {
+			s.Trends[name] = slices.Clone(samples)
 		}
+	}
+	for i, event := range e.Units[0].Events {
+		if event.Alarm != nil || event.Row != nil {
+			e.Units[0].Events[i] = query.Event{}
+			if text, err := json.Marshal(event); errors.Join(err, json.Unmarshal(text, &e.Units[0].Events[i])) != nil {
+				t.Fatalf("cannot copy %+v", event)
+			}
+		}
+	}
+	return &e
+}
+
+func TestTheHistoryIsWholeAndEachCheckCanFail(t *testing.T) {
+	evidence := realEvidence(t)
+	judge := func(t *testing.T, forge func(*doctor)) []referee.Finding {
+		d := doctor{Evidence: clone(t, *evidence), t: t}
 		d.Store = &d.Units[0]
 		if forge(&d); !d.differ {
 			d.Units[1] = d.Units[0]
