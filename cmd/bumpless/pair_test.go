@@ -67,6 +67,8 @@ func TestAShiftOnARealPair(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	// The standby fetches the records from before it joined, which must not die with the primary.
+	until("cold start", "events", "--unit", primary.Peer().Name)
 	until("level with the peer", "status")
 	until("LevelOk = TRUE", "get", "LevelOk")
 	script(t, "force", "Level=95").ends(0)
