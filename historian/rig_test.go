@@ -100,7 +100,7 @@ func newPair(t *testing.T) (a, b *unit) {
 	return box(0), box(1)
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

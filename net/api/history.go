@@ -1,8 +1,8 @@
 package api
 
 import (
+	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
@@ -101,17 +101,21 @@ func (c Client) Trends(ctx context.Context, patterns []string) (query.Trends, er
 // History gives fn the chunks of the answer as they come.
 func (c Client) History(ctx context.Context, q query.HistoryQuery, fn func(*query.Chunk) error) error {
 	return c.do(ctx, call{http.MethodGet, "/v1/history?" + q.Values().Encode(), nil, historyLimit}, func(body io.Reader) error {
-		for lines := json.NewDecoder(body); ; {
-			var chunk query.Chunk
-			switch err := lines.Decode(&chunk); {
-			case errors.Is(err, io.EOF):
+		for lines := bufio.NewReaderSize(body, 64<<10); ; {
+			line, err := lines.ReadBytes('\n')
+			if errors.Is(err, io.EOF) && len(line) == 0 {
 				return nil
+			} else if err != nil {
+				return err
+			}
+			chunk, err := parseChunk(line)
+			switch {
 			case err != nil:
 				return err
 			case chunk.Error != "":
 				return errors.New(chunk.Error)
 			}
-			if err := fn(&chunk); err != nil {
+			if err := fn(chunk); err != nil {
 				return err
 			}
 		}
