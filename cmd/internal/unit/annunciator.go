@@ -1,6 +1,7 @@
 package unit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,23 +13,11 @@ import (
 	"bumpless/net/api"
 )
 
-func alarmRecord(e *alarm.Event, who, comment string) journal.Record {
-	r := journal.Record{
-		Kind: journal.Alarm, Time: e.Time, Action: e.Action, Subject: e.Name, Who: who, From: e.From, To: e.To, Text: e.Text,
+func alarmRecord(e *alarm.Event) journal.Record {
+	return journal.Record{
+		Kind: journal.Alarm, Time: e.Time, Action: e.Action, Subject: e.Name, From: e.From, To: e.To, Text: e.Text,
 		Alarm: journal.AlarmPart{Level: e.Level, Severity: e.Severity, Class: e.Class, Value: e.Value, HasValue: e.HasValue, SourceTime: e.SourceTime},
 	}
-	if e.ByOperator {
-		r.Kind = journal.Audit
-	}
-	if comment != "" {
-		r.Text = comment
-	}
-	return r
-}
-
-func (u *unit) recordAlarm(e *alarm.Event, who, comment string) {
-	r := alarmRecord(e, who, comment)
-	u.record(&r)
 }
 
 // alarmCopy is the state, copied out so that its alarms can be read without the mutex.
@@ -122,6 +111,18 @@ func (o *alarmOrder) plan(patterns []string) (err error) {
 	return err
 }
 
+// record puts to the operator's name what the command did, but not what a flood had held back.
+func (o *alarmOrder) record(e *alarm.Event) journal.Record {
+	r := alarmRecord(e)
+	if e.ByOperator {
+		r.Kind, r.Who, r.Text = journal.Audit, o.who, cmp.Or(o.comment, r.Text)
+		if o.command.Action == alarm.Shelve {
+			r.Span = journal.Span{From: e.Time, To: e.Time + int64(o.command.For)}
+		}
+	}
+	return r
+}
+
 // commitOrder does as much of it as suits one commit, and leaves the outcome in the copy.
 func (u *unit) commitOrder(ctx context.Context, o *alarmOrder) error {
 	u.mu.Lock()
@@ -137,11 +138,8 @@ func (u *unit) commitOrder(ctx context.Context, o *alarmOrder) error {
 	u.edit()
 	v, memory := u.look(-1, fence.Now()), u.memory(r.AlarmArea, r.AlarmArea)
 	emit := func(e *alarm.Event) {
-		if e.ByOperator {
-			u.recordAlarm(e, o.who, o.comment)
-		} else {
-			u.recordAlarm(e, "", "")
-		}
+		r := o.record(e)
+		u.record(&r)
 	}
 	for _, i := range some {
 		if err := r.AlarmSet.Apply(v, o.command, i, o.names[i], memory, emit); err != nil {

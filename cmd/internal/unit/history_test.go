@@ -127,8 +127,11 @@ func TestAlarmsOutlastTakeoversAndPowerCuts(t *testing.T) {
 	p.operate("ack", "Main.Trip")
 	p.awaitValues(primary, "FALSE", "Horn")
 	for _, u := range p.Units {
-		p.awaitTrail(u, "Level", "write Level 55.0>70.0", "raise Level normal>unacknowledged H", "ack Level unacknowledged>acknowledged H",
+		level := p.awaitTrail(u, "Level", "write Level 55.0>70.0", "raise Level normal>unacknowledged H", "ack Level unacknowledged>acknowledged H",
 			"write Level 70.0>91.0", "raise Level acknowledged>unacknowledged HH", "shelve Level unacknowledged>shelved HH")
+		if shelf := level[5].Span; shelf == nil || shelf.To.Sub(shelf.From) != time.Hour {
+			t.Errorf("the shelf is recorded as %+v", shelf)
+		}
 		p.awaitTrail(u, "Main.Trip", "raise Main.Trip normal>unacknowledged", "clear Main.Trip unacknowledged>returned", "ack Main.Trip returned>normal")
 		p.awaitTrail(u, "unit*", "power_return unit "+letter(primary)+" >")
 	}

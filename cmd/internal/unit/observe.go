@@ -30,7 +30,10 @@ type observer struct {
 
 func (u *unit) newObserver(a *application) *observer {
 	o := &observer{scratch: touched(a.rules.Whole().Size), archived: u.record}
-	o.alarmed = func(e *alarm.Event) { u.recordAlarm(e, "", "") }
+	o.alarmed = func(e *alarm.Event) {
+		r := alarmRecord(e)
+		u.record(&r)
+	}
 	o.clear = func(owner, offset int, value []byte) {
 		switch {
 		case u.draft.block.Forces.Covers(offset, len(value)):
@@ -113,7 +116,7 @@ func (u *unit) recordRemoved(ctx context.Context, t *control.Transition, annex [
 	v := app.View{Wall: u.clock.Now().UnixNano(), Clock: u.machine.Clock(fence.Now())}
 	var records []journal.Record
 	u.mu.Unlock()
-	t.Removed(annex, &v, func(e *alarm.Event) { records = append(records, alarmRecord(e, "", "")) }, func(r *journal.Record) {
+	t.Removed(annex, &v, func(e *alarm.Event) { records = append(records, alarmRecord(e)) }, func(r *journal.Record) {
 		r.Row.Columns = slices.Clone(r.Row.Columns)
 		records = append(records, *r)
 	})
