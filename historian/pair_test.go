@@ -34,6 +34,20 @@ func TestUnitThatWasAwayFillsIn(t *testing.T) {
 	}
 }
 
+func TestLevelMeansThatEitherUnitMayGo(t *testing.T) {
+	a, b := newPair(t)
+	a.start().lead()
+	b.start().until("the peer", func() bool { return b.feed.State().PeerHeard && a.feed.State().PeerHeard })
+	a.turns(5)
+	a.run(20)
+	b.join(a)
+	a.run(20)
+	a.until("level", func() bool { return a.feed.State().Status.Level || b.feed.State().Status.Level })
+	a.kill()
+	b.takeOver()
+	whole(b)
+}
+
 func TestKilledInTurnLosesNothing(t *testing.T) {
 	primary, standby := newPair(t)
 	standby.start().join(primary.start().lead())

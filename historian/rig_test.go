@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -67,6 +66,7 @@ type unit struct {
 	*rig
 	feed    *Feed
 	primary bool
+	joined  bool
 	standby *unit
 	head    journal.Head
 	frame   trend.Position
@@ -81,14 +81,9 @@ type rig struct {
 
 func newPair(t *testing.T) (a, b *unit) {
 	t.Parallel()
-	host := netip.AddrFrom4([4]byte{127, 77, byte(os.Getpid()), byte(pairs.Add(1))})
-	var ends [2][]netip.AddrPort
-	for i := range ends {
-		l, err := net.Listen("tcp", netip.AddrPortFrom(host, 0).String())
-		must(t, err)
-		defer l.Close()
-		ends[i] = []netip.AddrPort{l.Addr().(*net.TCPAddr).AddrPort()}
-	}
+	host := netip.AddrFrom4([4]byte{127, 128 | byte(os.Getpid()>>8), byte(os.Getpid()), byte(pairs.Add(1))})
+	// The kernel gives callers no ports this low.
+	ends := [2][]netip.AddrPort{{netip.AddrPortFrom(host, 17400)}, {netip.AddrPortFrom(host, 17401)}}
 	r := &rig{}
 	box := func(i int) *unit {
 		dir := t.TempDir()
@@ -128,7 +123,7 @@ func (u *unit) start() *unit {
 	server, err := api.ServeHistory(u.Folder, feed.Handler())
 	must(u.t, err)
 	u.Lock()
-	u.feed, u.primary, u.standby, u.head = feed, false, nil, journal.Head{}
+	u.feed, u.primary, u.joined, u.standby, u.head = feed, false, false, nil, journal.Head{}
 	u.Unlock()
 	ctx, cancel := context.WithCancel(context.Background())
 	var telling sync.WaitGroup
@@ -156,7 +151,7 @@ func (u *unit) turn() {
 		}
 	}
 	u.feed.Release(u.commit)
-	u.feed.Tell(Own{Primary: u.primary, InSync: u.standby != nil, Head: u.head, Alarms: append(s.Troubles, Cause{ID: "own", Text: fmt.Sprint(u.config.Unit)})})
+	u.feed.Tell(Own{Primary: u.primary, InSync: u.standby != nil || !u.primary && u.joined, Head: u.head, Alarms: append(s.Troubles, Cause{ID: "own", Text: fmt.Sprint(u.config.Unit)})})
 }
 
 func (u *unit) newEra(above uint64) {
@@ -182,6 +177,9 @@ func (u *unit) join(primary *unit) {
 	u.primary, primary.standby, u.head, u.frame = false, u, primary.head, primary.frame
 	u.Unlock()
 	primary.flush()
+	u.Lock()
+	defer u.Unlock()
+	u.joined = true
 }
 
 func (u *unit) takeOver() {

@@ -69,6 +69,7 @@ func (f *Feed) State() State {
 	} else {
 		s.Status.Peer, s.Status.Level = nil, false
 	}
+	s.Status.Level = s.Status.Level && f.told.InSync
 	for _, n := range r.Review.Notices {
 		if _, done := f.noted[n.ID]; !done && f.told.Primary && f.told.Turn-r.Review.Turn < notedFor {
 			s.Notices = append(s.Notices, n)

@@ -133,7 +133,7 @@ type Status struct {
 
 	// Peer is nil while the other unit's historian is not heard.
 	Peer *Peer `json:"peer"`
-	// Level says that each unit holds all that the other held a moment ago.
+	// Level says that the pair is in sync, and each unit holds all that the other held a moment ago.
 	Level bool `json:"level"`
 }
 

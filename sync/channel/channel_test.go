@@ -71,3 +71,18 @@ func TestOnlyThePeerGetsThrough(t *testing.T) {
 		}
 	}
 }
+
+func TestCallerDoesNotKeepAListenerFromItsPort(t *testing.T) {
+	a := ends(t)
+	conn, err := Dial(t.Context(), a)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	a.Own = []netip.AddrPort{conn.LocalAddr().(*net.TCPAddr).AddrPort()}
+	l, err := Listen(a)
+	if err != nil {
+		t.Fatal(err)
+	}
+	l.Close()
+}

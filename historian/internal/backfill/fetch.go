@@ -10,11 +10,13 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
 	"bumpless/historian/internal/talk"
 	"bumpless/historian/store"
+	"bumpless/historian/trend"
 	"bumpless/sync/channel"
 )
 
@@ -90,12 +92,33 @@ func (p *Peer) Failure() error {
 	return p.failure
 }
 
-// Lacks is what to fetch. It goes by the summary before the latest: in sync, what is newer is on its way.
+// Lacks is what to fetch. For what is newer than all that is held it goes by
+// the summary before the latest: in sync, the rest is on its way.
 func (p *Peer) Lacks() []store.Range {
-	if _, before := p.summaries(); before != nil {
-		return p.store.Holdings().Lacks(before.Holdings)
+	latest, before := p.summaries()
+	if latest == nil {
+		return nil
 	}
-	return nil
+	own := p.store.Holdings()
+	isNewest := func(r store.Range) bool {
+		held := own.Records
+		if r.Frames {
+			held = own.Frames
+		}
+		n := len(held) - 1
+		return n < 0 || trend.Position{Era: r.Era, N: r.First}.Compare(trend.Position{Era: held[n].Era, N: held[n].Last}) > 0
+	}
+	newest := slices.DeleteFunc(own.Lacks(before.Holdings), func(r store.Range) bool { return !isNewest(r) })
+	all := append(newest, slices.DeleteFunc(own.Lacks(latest.Holdings), isNewest)...)
+	frames := slices.DeleteFunc(slices.Clone(all), func(r store.Range) bool { return !r.Frames })
+	return append(slices.DeleteFunc(all, func(r store.Range) bool { return r.Frames }), frames...)
+}
+
+// CaughtUp says that this unit holds all that the peer had once the two were in sync.
+// An earlier summary may lack what the primary made alone.
+func (p *Peer) CaughtUp() bool {
+	latest, before := p.summaries()
+	return latest != nil && latest.InSync && before.InSync && p.unit().InSync && p.Failure() == nil && len(p.Lacks()) == 0
 }
 
 func (p *Peer) keepAsking(ctx context.Context) {

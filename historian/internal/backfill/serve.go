@@ -31,6 +31,7 @@ const (
 type Unit struct {
 	// Alive says that the unit still tells its historian how it stands.
 	Alive   bool             `json:"alive"`
+	InSync  bool             `json:"in_sync"`
 	Alarms  []talk.Cause     `json:"alarms"`
 	Lagging [talk.Lanes]bool `json:"lagging"`
 	Losses  []talk.Loss      `json:"losses"`
@@ -68,11 +69,10 @@ func (p *Peer) serve(ctx context.Context) {
 }
 
 func (p *Peer) serveSummary(w http.ResponseWriter, _ *http.Request) {
-	heard := p.Summary() != nil
-	if !heard { // it is back
+	if p.Summary() == nil || p.Failure() != nil { // it is back
 		nudge(p.back)
 	}
-	s := Summary{Unit: p.unit(), Lacking: !heard || len(p.Lacks()) > 0}
+	s := Summary{Unit: p.unit(), Lacking: !p.CaughtUp()}
 	s.Newest, s.Hash = p.store.Newest()
 	s.Holdings = p.store.Holdings()
 	_ = json.NewEncoder(w).Encode(s) // the peer asks again

@@ -126,7 +126,7 @@ func (c *child) converse(in *json.Decoder, out *json.Encoder) {
 		if c.told.Swap(told).Turn != told.Turn {
 			c.own.toldAt = time.Now()
 		}
-		c.own.Alarms, c.own.Lagging, c.own.Losses = told.Alarms, told.Lagging, told.Losses
+		c.own.InSync, c.own.Alarms, c.own.Lagging, c.own.Losses = told.InSync, told.Alarms, told.Lagging, told.Losses
 		c.own.Unlock()
 		report := *c.report.Load()
 		report.Review = *c.review.Load()

@@ -43,7 +43,7 @@ func (c *child) keepReporting(ctx context.Context) {
 			r.PeerHeard, r.PeerAlarms = peer.Alive, peer.Alarms
 			r.Status.Peer = &query.Peer{Newest: peer.Newest, Digest: peer.Holdings.Digest()}
 			r.Status.Peer.RecordsToFetch, r.Status.Peer.FramesToFetch = count(c.peer.Lacks())
-			r.Status.Level = !peer.Lacking && r.Status.Peer.RecordsToFetch+r.Status.Peer.FramesToFetch == 0
+			r.Status.Level = !peer.Lacking && c.peer.CaughtUp()
 		}
 
 		if failure := c.flushFailure.Load(); usage.Trouble == nil && failure != nil {
