@@ -126,8 +126,12 @@ func (t *trial) awaitLevel(seq uint64, until time.Time) {
 	}
 	if err := t.rig.Await(t.ctx, "both histories to be level", 3*t.patience(), func() bool {
 		return !slices.ContainsFunc(t.rig.Units[:], func(u *rig.Unit) bool {
-			h := t.status(u).History
-			return !h.Level || h.Newest < seq || !h.SamplesTo.After(until)
+			if h := t.status(u).History; !h.Level || h.Newest < seq || !h.SamplesTo.After(until) {
+				return true
+			}
+			// A start from the disk may leave a side branch, whose merge is recorded a moment later.
+			v, err := u.Client.VerifyAudit(t.ctx)
+			return err == nil && slices.ContainsFunc(v.Findings, func(f journal.Finding) bool { return f.What == journal.Unanchored })
 		})
 	}); err != nil && t.ctx.Err() == nil {
 		t.observer.charge(auditor.Differs, err.Error())
