@@ -122,10 +122,10 @@ func (p *timedPair) processorTimes() (times [2][2]time.Duration) {
 			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 			p.must(err)
 			_, rest, _ := strings.Cut(string(stat), ") ")
-			var user, system time.Duration
+			var user, system int64
 			_, err = fmt.Sscan(strings.Join(strings.Fields(rest)[userField:], " "), &user, &system)
 			p.must(err)
-			times[i][j] = (user + system) * tick
+			times[i][j] = time.Duration(user+system) * tick
 		}
 	}
 	return times

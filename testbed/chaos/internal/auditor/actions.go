@@ -23,10 +23,10 @@ type Deed struct {
 
 // deedOf returns false for a record that no request explains.
 func deedOf(e query.Event) (Deed, bool) {
-	switch {
-	case e.Action == journal.Write:
+	switch e.Action {
+	case journal.Write:
 		return Deed{e.Action, e.Subject, e.To}, true
-	case e.Action == journal.Control:
+	case journal.Control:
 		return Deed{e.Action, e.Subject, ""}, true
 	default:
 		return Deed{e.Action, e.Subject, e.Text}, e.Action == journal.Note || e.Alarm != nil && e.Kind == query.KindAudit
