@@ -19,6 +19,9 @@ const (
 	settle = 4
 	// settleHole is longer, as a hole is declared lost for good, and what the peer says is older.
 	settleHole = 15
+	// holeSummaries must have lacked a hole too. A peer that has just died counts as heard for longer
+	// than settleHole, and its last summary may be from before it had what fills the hole.
+	holeSummaries = 3
 	// maxNotices in one review keeps the unit's commit small. The rest follow.
 	maxNotices = 16
 )
@@ -30,9 +33,13 @@ type Reviewer struct {
 	paired bool
 	chain  *chain
 	last   talk.Review
-	// due counts the turns for which each notice has been due.
-	due map[uint64]int
+	due    map[uint64]standing
+	// summary is the peer's in the turn before.
+	summary *backfill.Summary
 }
+
+// standing counts the turns for which a notice has been due, and the peer's summaries that came meanwhile.
+type standing struct{ turns, summaries int }
 
 // NewReviewer returns one for a unit, which may be half of a pair.
 func NewReviewer(s *store.Store, unit int, paired bool) *Reviewer {
@@ -59,7 +66,8 @@ func (v *Reviewer) Review(told *talk.Told, expiring journal.Span, peer *backfill
 	if !told.Primary || told.Head.Next == 0 { // without a head, the whole chain would look like a side branch
 		v.due = nil
 	} else if !told.Lagging[talk.Records] { // or the record that answers a notice may be on its way
-		v.settle(v.wanted(told, expiring, peer))
+		v.settle(v.wanted(told, expiring, peer), peer != v.summary)
+		v.summary = peer
 	}
 	return v.last, nil
 }
@@ -99,16 +107,22 @@ func (v *Reviewer) wanted(told *talk.Told, expiring journal.Span, peer *backfill
 	return records
 }
 
-func (v *Reviewer) settle(records []journal.Record) {
-	due := map[uint64]int{}
+func (v *Reviewer) settle(records []journal.Record, newSummary bool) {
+	due := map[uint64]standing{}
 	for _, r := range records {
 		sum := fnv.New64a()
 		fmt.Fprintln(sum, r.Action, r.Subject, r.From, r.To, r.Span.First, r.Span.Last, r.Span.LastHash)
-		n, turns := talk.Notice{ID: sum.Sum64(), Record: r}, settle
-		if r.Subject == lostRecords || r.Subject == lostSamples {
-			turns = settleHole
+		n := talk.Notice{ID: sum.Sum64(), Record: r}
+		s := v.due[n.ID]
+		if s.turns++; newSummary {
+			s.summaries++
 		}
-		if due[n.ID] = v.due[n.ID] + 1; due[n.ID] > turns {
+		due[n.ID] = s
+		settled := s.turns > settle
+		if r.Subject == lostRecords || r.Subject == lostSamples {
+			settled = s.turns > settleHole && (!v.paired || s.summaries >= holeSummaries)
+		}
+		if settled {
 			v.last.Notices = append(v.last.Notices, n)
 		}
 	}
