@@ -89,7 +89,13 @@ func (p *timedPair) watchSeconds(name string, more func() bool) {
 	began, before := time.Now(), p.processorTimes()
 	for more() {
 		calm := both.calm.stretches
-		if task := p.measure(&both, func() { time.Sleep(time.Second) }).Tasks[0]; both.calm.stretches > calm {
+		task := p.measure(&both, func() { time.Sleep(time.Second) }).Tasks[0]
+		if task.Overruns > 0 {
+			// Not through Logf, which shows only a benchmark's first ten lines.
+			fmt.Printf("%s: %d overruns after %.0f s, beside a stall of %v; lateness %.0f µs and execution %.0f µs at most\n",
+				name, task.Overruns, time.Since(began).Seconds(), p.stall, task.Lateness.MaxUS, task.Execution.MaxUS)
+		}
+		if both.calm.stretches > calm {
 			overruns += task.Overruns
 		} else {
 			stalledOverruns += task.Overruns

@@ -68,6 +68,8 @@ type timedPair struct {
 	b      *testing.B
 	device stopwatch
 	stalls *lab.StallProbe
+	// stall is the longest of the last stretch that was measured.
+	stall time.Duration
 }
 
 func newTimedPair(b *testing.B, source string) *timedPair {
@@ -130,7 +132,7 @@ func (p *timedPair) measure(both *tallies, during func()) api.Status {
 	after, err := p.primary().Status(p.b.Context())
 	p.must(err)
 	task, t := after.Tasks[0], &both.calm
-	if p.stalls.Longest().Seconds()*1000 > task.IntervalMS {
+	if p.stall = p.stalls.Longest(); p.stall.Seconds()*1000 > task.IntervalMS {
 		t = &both.stalled
 	}
 	t.gap, t.skipped = max(t.gap, gap.Seconds()*1000), t.skipped+skipped
