@@ -20,6 +20,7 @@ import (
 
 // A fakeUnit notes what it is asked, behind the real server.
 type fakeUnit struct {
+	api.Upgradable
 	api.Annunciator
 	server *api.Server
 

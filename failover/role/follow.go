@@ -126,6 +126,10 @@ func (m *Machine) hearStandby(now time.Duration) {
 	p := &m.peer
 	together := p.session.Peer() == m.partner && p.Epoch == m.epoch
 	switch {
+	case m.retiring && (p.Role != wire.Primary || !p.Is(wire.Shared)):
+		// Its disk may say Out already, so it takes no turn, and it does not join again.
+		m.startSeeking(now, false, causeRetiring)
+		m.hearSeeking(now)
 	case p.Role == wire.Primary && !p.Is(wire.Shared):
 		m.startJoining(now, "the primary went on alone")
 	case together && p.Role == wire.Primary && p.Turn == m.turn:

@@ -244,6 +244,9 @@ func (m *Machine) hearPartner(now time.Duration) {
 		}
 		m.hearOffer()
 		m.release(p.Seq)
+		if p.Is(wire.Vote) && l.begun && l.move.step <= finishing {
+			m.carryOn(now)
+		}
 	case p.session.Peer() != m.partner:
 		m.startSeeking(now, true, "the standby restarted")
 	default:

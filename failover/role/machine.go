@@ -26,8 +26,9 @@ type Machine struct {
 	epoch uint64        // the highest that this unit has been in or voted for
 	turn  uint32
 	// way and unbroken are those of the last time that it became the primary.
-	way      Way
-	unbroken bool
+	way         Way
+	unbroken    bool
+	successions uint64
 	// partner is the start of the peer that this unit serves, follows or voted for.
 	partner uint64
 

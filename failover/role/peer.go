@@ -218,7 +218,7 @@ func (m *Machine) report(now time.Duration) wire.Report {
 		Stamp: now, Echo: m.peer.Stamp, EchoAt: m.peer.receivedAt, Clock: m.Clock(now), TakeoverAfter: m.cfg.TakeoverAfter,
 		App: m.appID, StateEpoch: position.Epoch, Seq: position.Seq, Wall: m.wall,
 	}
-	if m.retiring {
+	if m.retiring && m.role == wire.Seeking {
 		// A unit without an application gets nobody's vote.
 		r.App = wire.AppID{}
 	}
@@ -239,6 +239,7 @@ func (m *Machine) report(now time.Duration) wire.Report {
 		set(wire.Vote, m.partner != 0 && m.durable() && now >= m.quietAt)
 	case wire.Joining, wire.Standby:
 		set(wire.Ready, m.follow.receiver.Whole() && !m.follow.loading && m.durable())
+		set(wire.Vote, m.retiring && m.durable() && now >= m.quietAt)
 		set(wire.Refused, m.change.refused)
 		r.Stream, r.Offset, r.Offer = m.follow.stream, m.follow.receiver.Offset(), m.change.answered
 	case wire.Primary:

@@ -20,7 +20,7 @@ type seeking struct {
 
 func (m *Machine) startSeeking(now time.Duration, eligible bool, cause string) {
 	m.shutFence(now)
-	m.seek = seeking{eligible: eligible, barred: "its peer may have gone on without it"}
+	m.seek = seeking{eligible: eligible && !m.retiring, barred: "its peer may have gone on without it"}
 	m.partner, m.forHealth = 0, false
 	m.become(now, wire.Seeking, cause)
 }
@@ -57,7 +57,7 @@ func (m *Machine) peerOutranks() bool {
 	switch {
 	case p.App == wire.AppID{}:
 		return false
-	case m.app == nil || m.retiring:
+	case m.app == nil || m.retiring && m.live:
 		return true
 	case p.StateEpoch != mine.Epoch:
 		return p.StateEpoch > mine.Epoch
@@ -83,17 +83,6 @@ func (m *Machine) vote(now time.Duration) {
 }
 
 func (m *Machine) canLead() bool { return m.app != nil && !m.follow.loading && !m.retiring }
-
-// Retire has a standby that is about to be stopped vote for its primary, which then goes
-// on without a timeout, and without the witness. It reports whether the unit was a standby.
-func (m *Machine) Retire(now time.Duration) bool {
-	if m.role != wire.Standby {
-		return false
-	}
-	m.retiring = true
-	m.startSeeking(now, false, "it is being stopped")
-	return true
-}
 
 // claiming reports that the unit should be trying to go on alone. One without a
 // running state first leaves time for a peer that may have one.
@@ -159,7 +148,7 @@ func (m *Machine) Force(now time.Duration) error {
 
 // win makes this unit the primary, alone. It takes control once any lease that it lent is over.
 func (m *Machine) win(now time.Duration, epoch uint64, way Way, how string) {
-	m.way, m.unbroken = way, m.continues(way)
+	m.succeed(way, m.continues(way))
 	if !m.live {
 		stored := m.boot.Stored
 		m.ledger.Head.Seq, m.ledger.Head.Clock = stored.Seq, stored.Clock

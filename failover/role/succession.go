@@ -24,11 +24,18 @@ type Succession struct {
 	// Unbroken says that the peer has not gone on from this state by itself, and never
 	// will unless it knows that it breaks the line. So whatever the state counts may go on counting.
 	Unbroken bool
+	// Count rises with each succession. One has no Effects.Lead: that to a standby's retirement.
+	Count uint64
 }
 
 // Succession is valid from Effects.Lead on.
 func (m *Machine) Succession() Succession {
-	return Succession{Way: m.way, Cause: m.cause, Epoch: m.epoch, Unbroken: m.unbroken}
+	return Succession{Way: m.way, Cause: m.cause, Epoch: m.epoch, Unbroken: m.unbroken, Count: m.successions}
+}
+
+func (m *Machine) succeed(way Way, unbroken bool) {
+	m.way, m.unbroken = way, unbroken
+	m.successions++
 }
 
 // continues reports that a win in this way leaves the line of commits unbroken.

@@ -100,7 +100,7 @@ func (m *Machine) takeTurn(now time.Duration) {
 		cause, m.healthMoveAt = "the peer handed over, as this unit is healthier", now
 	}
 	m.turn++
-	m.way, m.unbroken = HandedOver, true
+	m.succeed(HandedOver, true)
 	m.counters.Switchovers++
 	l.reset()
 	l.phase, l.confirmed, l.stream, l.streaming = shared, true, streamID{m.partner, p.Stream}, true

@@ -12,6 +12,7 @@ import (
 
 type fakeUnit struct {
 	Operator
+	Upgradable
 	Annunciator
 	role string
 }

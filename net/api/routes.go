@@ -21,7 +21,7 @@ type refusal struct {
 
 // A result is the body of a reply with status 200.
 type result interface {
-	Status | rnrp.Status | Values | DeployReport | AlarmList | Noted | ClosedArchive |
+	Status | rnrp.Status | Values | DeployReport | AlarmList | Noted | ClosedArchive | Reexecution |
 		query.Events | query.Trends | query.Verification | query.Restored
 }
 
@@ -40,6 +40,7 @@ func routes(unit Unit) http.Handler {
 	mux.Handle("GET /v1/status", command(func(context.Context) error { return nil }))
 	mux.Handle("POST /v1/switchover", command(unit.Switchover))
 	mux.Handle("POST /v1/promote", command(unit.Promote))
+	mux.Handle("POST /v1/retire", command(func(ctx context.Context) error { return unit.Retire(ctx) }))
 
 	mux.HandleFunc("POST /v1/control", func(w http.ResponseWriter, r *http.Request) {
 		if c, ok := decode[Command](w, r, maxBody); ok {
@@ -54,6 +55,7 @@ func routes(unit Unit) http.Handler {
 	mux.Handle("GET /v1/recording", serveRecording(unit))
 	alarmRoutes(mux, unit)
 	historyRoutes(mux, unit)
+	upgradeRoutes(mux, unit)
 	return mux
 }
 

@@ -17,6 +17,7 @@ const socketName = "api.sock"
 type Unit interface {
 	Operator
 	Annunciator
+	Upgradable
 	Status() Status
 	// History answers the routes of the historian.
 	History() http.Handler

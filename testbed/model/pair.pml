@@ -216,7 +216,7 @@ inline become(r) {
 inline startSeeking(mayClaim) {
 	shutFence();
 	become(Seeking);
-	m.eligible = mayClaim; m.partner = 0; m.turn = 0
+	m.eligible = mayClaim && !m.retiring; m.partner = 0; m.turn = 0
 }
 
 #define peerRunsOn (peer.live && !peer.retiring && peer.stateEpoch >= m.storedEpoch)
@@ -313,10 +313,11 @@ inline receiveStream(luck) {
 inline hearStandby() {
 	m.heard = p.stamp;
 	if
-	:: p.role == Primary && !p.shared -> startJoining(); reached(a standby finds its primary alone)
+	:: m.retiring && (p.role != Primary || !p.shared) -> startSeeking(false); again = true
+	:: p.role == Primary && !p.shared && !m.retiring -> startJoining(); reached(a standby finds its primary alone)
 	:: together && p.role == Primary && p.shared && p.turn == m.turn -> promise()
-	:: together && p.role == Standby && p.turn == m.turn + 1 -> takeTurn()
-	:: together && p.role == Standby && p.turn != m.turn + 1 -> promise(); reached(a handover is on its way)
+	:: together && p.role == Standby && p.turn == m.turn + 1 && !m.retiring -> takeTurn()
+	:: together && p.role == Standby && p.turn != m.turn + 1 && !m.retiring -> promise(); reached(a handover is on its way)
 	:: else -> startSeeking(true); again = true; reached(a standby hears that sync is over)
 	fi
 }
@@ -366,6 +367,14 @@ inline hearJoiner() {
 	if :: m.streaming && p.ready && m.phase == Solo -> declare() :: else fi
 }
 
+/* In retire.go. */
+inline carryOn() {
+	win(m.epoch + 1, true);
+	m.begun = true; m.unbound = false;
+	extendLease(Now); release(m.state);
+	reached(a primary carries on)
+}
+
 inline hearPartner() {
 	if
 	:: ours && p.role == Joining
@@ -373,7 +382,8 @@ inline hearPartner() {
 		if :: !m.waitingOut -> extendLease(p.echo) :: else fi;
 		m.confirmed = true;
 		release(p.state);
-		if :: safe != 0 -> reached(a commit is released in sync) :: else fi
+		if :: safe != 0 -> reached(a commit is released in sync) :: else fi;
+		if :: p.votes && m.begun && !m.waitingOut -> carryOn() :: else fi
 	:: else -> startSeeking(true); again = true; reached(a primary hears that sync is over)
 	fi
 }
@@ -430,7 +440,8 @@ inline send() {
 		out.retiring = m.retiring; out.live = m.live; out.stateEpoch = myEpoch; out.state = m.state;
 		if :: m.partner != 0 && (durable || NO_DISK_BEFORE_VOTE) -> waitUntilQuiet(); out.votes = true :: else fi
 	:: m.role == Joining -> out.ready = m.whole && durable; out.stream = m.stream
-	:: m.role == Standby -> out.stamp = Now; out.echo = m.heard; out.stream = m.stream; out.state = m.state
+	:: m.role == Standby -> out.stamp = Now; out.echo = m.heard; out.stream = m.stream; out.state = m.state;
+		if :: m.retiring && (durable || NO_DISK_BEFORE_VOTE) -> waitUntilQuiet(); out.votes = true :: else fi
 	:: m.role == Primary ->
 		out.shared = m.phase == Shared; out.dropped = !m.streaming; out.stream = m.leadStream;
 		out.state = (m.streaming -> m.state : 0);
@@ -554,7 +565,7 @@ active [2] proctype Unit() {
 	:: step(m.role == Joining) startSeeking(false) end
 	:: step(alone && m.streaming) stopStream() end
 
-	:: step(m.role == Standby && RETIRES) m.retiring = true; startSeeking(false) end
+	:: step(m.role == Standby && !m.retiring && RETIRES) m.retiring = true; record(Out) end
 	:: step(crashes < CRASHES) restart() end
 	od
 }

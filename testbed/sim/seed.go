@@ -133,7 +133,7 @@ func (w *world) anyFault(b *box, lasts time.Duration) {
 		w.crashFor(b, lasts)
 		w.crashFor(b.peer(), w.span(100*ms))
 	case 14:
-		if p := b.process; p != nil && !b.frozen && p.machine.Retire(b.clock()) {
+		if p := b.process; p != nil && !b.frozen && p.machine.Retire(b.clock()) == nil {
 			w.after(w.span(40*ms), func() {
 				if p.alive() {
 					w.crashFor(b, lasts)

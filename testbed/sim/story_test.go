@@ -123,7 +123,7 @@ func (b *box) obey(verb string, objects []string) bool {
 	case "exhaust": // its memory
 		b.cannotLoad = true
 	case "retire":
-		b.process.machine.Retire(b.clock())
+		refusal = b.process.machine.Retire(b.clock())
 	case "force":
 		refusal = b.process.machine.Force(b.clock())
 	case "cut":

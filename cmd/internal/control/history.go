@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bumpless/ctrl/alarm"
 	"bumpless/historian/journal"
 	"bumpless/historian/trend"
 	"bumpless/sync/wire"
@@ -37,4 +38,12 @@ func (n *Name) String() string { return text(n[:]) }
 func (h *History) NewEra(unit int, epoch, newest uint64) {
 	h.Journal.NewEra(unit, epoch, newest)
 	h.Frame = trend.Position{Era: journal.Era(h.Journal.Next), N: 1}
+}
+
+// AlarmRecord returns the event as the history holds it.
+func AlarmRecord(e *alarm.Event) journal.Record {
+	return journal.Record{
+		Kind: journal.Alarm, Time: e.Time, Action: e.Action, Subject: e.Name, From: e.From, To: e.To, Text: e.Text,
+		Alarm: journal.AlarmPart{Level: e.Level, Severity: e.Severity, Class: e.Class, Value: e.Value, HasValue: e.HasValue, SourceTime: e.SourceTime},
+	}
 }

@@ -40,6 +40,9 @@ func (c *Cycle) Before(offset int, value []byte) { c.before.add(offset, value) }
 // After notes a write after the scan, which is to say a force.
 func (c *Cycle) After(offset int, value []byte) { c.after.add(offset, value) }
 
+// Written counts the bytes given to After so far.
+func (c *Cycle) Written() int { return c.after.bytes }
+
 // AppendNote appends the note that goes with the cycle's commit.
 func (c *Cycle) AppendNote(dst []byte, faulted bool) []byte {
 	kind := byte(noteCycle)
@@ -67,12 +70,13 @@ type writeList struct {
 	data   writes
 	length int // where the last run's length is in data
 	end    int // of the last run, in the state
+	bytes  int // that were written
 }
 
 func (l *writeList) reset() { *l = writeList{data: l.data[:0]} }
 
 func (l *writeList) add(offset int, value []byte) {
-	for len(value) > 0 {
+	for l.bytes += len(value); len(value) > 0; {
 		if len(l.data) == 0 || offset != l.end || l.data[l.length] == longestRun {
 			l.data = append(binary.AppendVarint(l.data, int64(offset-l.end)), 0)
 			l.length = len(l.data) - 1

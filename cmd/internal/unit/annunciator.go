@@ -6,19 +6,13 @@ import (
 	"errors"
 	"fmt"
 
+	"bumpless/cmd/internal/control"
 	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/failover/fence"
 	"bumpless/historian/journal"
 	"bumpless/net/api"
 )
-
-func alarmRecord(e *alarm.Event) journal.Record {
-	return journal.Record{
-		Kind: journal.Alarm, Time: e.Time, Action: e.Action, Subject: e.Name, From: e.From, To: e.To, Text: e.Text,
-		Alarm: journal.AlarmPart{Level: e.Level, Severity: e.Severity, Class: e.Class, Value: e.Value, HasValue: e.HasValue, SourceTime: e.SourceTime},
-	}
-}
 
 // alarmCopy is the state, copied out so that its alarms can be read without the mutex.
 type alarmCopy struct {
@@ -113,7 +107,7 @@ func (o *alarmOrder) plan(patterns []string) (err error) {
 
 // record puts to the operator's name what the command did, but not what a flood had held back.
 func (o *alarmOrder) record(e *alarm.Event) journal.Record {
-	r := alarmRecord(e)
+	r := control.AlarmRecord(e)
 	if e.ByOperator {
 		r.Kind, r.Who, r.Text = journal.Audit, o.who, cmp.Or(o.comment, r.Text)
 		if o.command.Action == alarm.Shelve {

@@ -66,10 +66,19 @@ func (u *unit) Note(ctx context.Context, text string) (uint64, error) {
 	return u.commitRecords(ctx, journal.Record{Kind: journal.Audit, Action: journal.Note, Who: api.Who(ctx), Text: text})
 }
 
+// Upgraded implements api.Unit.
+func (u *unit) Upgraded(ctx context.Context, r api.Upgrade) (uint64, error) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.commitRecords(ctx, journal.Record{
+		Kind: journal.Audit, Action: journal.Upgrade, Who: api.Who(ctx), Subject: "firmware", From: r.From, To: r.To, Text: r.Outcome,
+	})
+}
+
 // auditSuccession is part of the first commit after taking control. asked says that the application wanted a switchover.
 func (u *unit) auditSuccession(changed, asked bool) {
 	b, s := &u.draft.block, u.machine.Succession()
-	if !s.Unbroken {
+	if u.succession = s.Count; !s.Unbroken {
 		u.newEra()
 	}
 	own, other := "unit "+wire.Sender(u.index).String(), "unit "+wire.Sender(1-u.index).String()

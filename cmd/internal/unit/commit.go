@@ -88,6 +88,9 @@ func (e effects) Committed(encoded, changes []byte) {
 	}
 	_, at, _ := e.machine.Checkpoint()
 	e.recorder.Commit(at.Seq, at.Clock, n.recorder, changes, e.variables())
+	if e.rerun != nil {
+		e.rerun.Add(at.Seq, n.sight, n.recorder, n.records, n.frame, changes)
+	}
 	if len(n.records)+len(n.frame) > 0 {
 		e.history.Add(at.Seq, e.app.rules.TrendSet.Table(), n.records, n.frame)
 		e.keeper.eventful = e.keeper.eventful || len(n.records) > 0
@@ -125,6 +128,9 @@ func seenIn(b *control.Block) seen { return seen{b.Cleared, b.Faults, b.Steps.Co
 func (u *unit) startOver(seq uint64, clock time.Duration, why string) {
 	u.seen = seenIn(u.block())
 	u.history.Discard()
+	if u.rerun != nil {
+		u.rerun.Break()
+	}
 	u.recorder.Start(u.app.Version, seq, clock, u.variables(), why)
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"bumpless/cmd/internal/control"
+	"bumpless/cmd/internal/flight"
 	"bumpless/ctrl/app"
 	"bumpless/ctrl/realtime"
 	"bumpless/ctrl/scan"
@@ -128,14 +129,15 @@ func (t *task) commit(tenure uint64, c control.Cycle, used time.Duration) (seq u
 			u.auditWrite(w, journal.Write)
 		}
 	}
+	var sight flight.Sight
 	if t.Event == app.Cyclic {
-		t.observe(c.Start)
+		sight = t.observe(c.Start)
 	}
 	for offset, data := range t.image.Changes() {
 		d.changes = delta.Append(d.changes, offset, state[offset:offset+len(data)], data)
 	}
 	d.scratch = t.cycle.AppendNote(d.scratch[:0], false)
-	d.note = note{timed: true, task: t.index, recorder: d.scratch, timing: timing{
+	d.note = note{timed: true, task: t.index, sight: sight, recorder: d.scratch, timing: timing{
 		execution: realtime.ThreadTime() - used, lateness: b.Finish(rules, c), replication: t.replication,
 	}}
 	if t.Event != app.Cyclic {

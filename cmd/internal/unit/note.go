@@ -3,6 +3,8 @@ package unit
 import (
 	"encoding/binary"
 	"time"
+
+	"bumpless/cmd/internal/flight"
 )
 
 // note travels with a commit. docs/protocol.md gives its bytes.
@@ -13,6 +15,8 @@ type note struct {
 	timed  bool
 	task   int
 	timing timing
+	// sight lets another build step the alarms, trends and archives of the cycle again.
+	sight flight.Sight
 	// records and frame are for the historian.
 	records, frame []byte
 	// recorder is the flight recorder's own.
@@ -37,7 +41,7 @@ func (n *note) encode(b []byte) []byte {
 	for _, d := range [...]time.Duration{n.timing.execution, n.timing.lateness, n.timing.replication} {
 		b = binary.AppendVarint(b, int64(d))
 	}
-	return append(b, n.recorder...)
+	return append(n.sight.Append(b), n.recorder...)
 }
 
 // decodeNote gives an empty note for a malformed one. The state does not depend on it.
@@ -59,6 +63,10 @@ func decodeNote(b []byte) (n note) {
 				return note{}
 			}
 			*d, b = time.Duration(value), b[used:]
+		}
+		var ok bool
+		if b, ok = n.sight.Read(b); !ok {
+			return note{}
 		}
 	}
 	n.recorder = b

@@ -6,11 +6,14 @@ import (
 	"time"
 
 	"bumpless/cmd/internal/control"
+	"bumpless/cmd/internal/flight"
 	"bumpless/ctrl/alarm"
 	"bumpless/ctrl/app"
 	"bumpless/failover/fence"
 	"bumpless/historian/journal"
 	"bumpless/historian/trend"
+	"bumpless/io/image"
+	"bumpless/io/modbus"
 	"bumpless/sync/delta"
 )
 
@@ -20,6 +23,7 @@ type observer struct {
 	scratch []byte
 	view    app.View
 	forced  []trend.Span
+	inputs  qualities
 	// These are bound once, so that no cycle allocates.
 	alarmed  func(*alarm.Event)
 	archived func(*journal.Record)
@@ -31,7 +35,7 @@ type observer struct {
 func (u *unit) newObserver(a *application) *observer {
 	o := &observer{scratch: touched(a.rules.Whole().Size), archived: u.record}
 	o.alarmed = func(e *alarm.Event) {
-		r := alarmRecord(e)
+		r := control.AlarmRecord(e)
 		u.record(&r)
 	}
 	o.clear = func(owner, offset int, value []byte) {
@@ -68,10 +72,23 @@ func (u *unit) look(task int, now time.Duration) *app.View {
 }
 
 // observe adds to the task's commit what follows from its cycle.
-func (t *task) observe(clock time.Duration) {
-	o := t.app.observer
+func (t *task) observe(clock time.Duration) flight.Sight {
+	o, written := t.app.observer, t.cycle.Written()
 	o.scanned, o.view = t, app.View{Task: t.index, Own: t.image.Image(), Committed: t.unit.variables(), Wall: t.wall.UnixNano(), Clock: clock}
 	t.unit.observe(&o.view)
+	return flight.Sight{Wall: o.view.Wall, Written: written, Doubtful: o.inputs.doubtful}
+}
+
+// qualities gives the trends those of the inputs, and notes whether any was not good.
+type qualities struct {
+	field    *modbus.Binding
+	doubtful bool
+}
+
+func (q *qualities) Quality(device, input int) image.Quality {
+	quality := q.field.Quality(device, input)
+	q.doubtful = q.doubtful || quality != image.Good
+	return quality
 }
 
 func (u *unit) observe(v *app.View) {
@@ -85,7 +102,8 @@ func (u *unit) observe(v *app.View) {
 	for f := range d.block.Forces.All() {
 		o.forced = append(o.forced, trend.Span{Offset: f.Offset, Size: f.Size})
 	}
-	conditions := trend.Conditions{Forced: o.forced, Inputs: u.app.field}
+	o.inputs = qualities{field: u.app.field}
+	conditions := trend.Conditions{Forced: o.forced, Inputs: &o.inputs}
 	part = r.TrendArea.Part(r.TrendSet.Region(v.Task))
 	if d.frame = r.TrendSet.Step(v, conditions, d.block.History.Frame, u.memory(r.TrendArea, part), d.frame); len(d.frame) > 0 {
 		d.block.History.Frame.N++
@@ -116,7 +134,7 @@ func (u *unit) recordRemoved(ctx context.Context, t *control.Transition, annex [
 	v := app.View{Wall: u.clock.Now().UnixNano(), Clock: u.machine.Clock(fence.Now())}
 	var records []journal.Record
 	u.mu.Unlock()
-	t.Removed(annex, &v, func(e *alarm.Event) { records = append(records, alarmRecord(e)) }, func(r *journal.Record) {
+	t.Removed(annex, &v, func(e *alarm.Event) { records = append(records, control.AlarmRecord(e)) }, func(r *journal.Record) {
 		r.Row.Columns = slices.Clone(r.Row.Columns)
 		records = append(records, *r)
 	})

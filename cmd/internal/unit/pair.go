@@ -16,8 +16,6 @@ const (
 	// pairPriority is above every task, so that no scan delays a heartbeat, and below
 	// the 50 of threaded interrupts, which deliver its packets.
 	pairPriority = 49
-	// retireLimit is how long a stopping unit waits for its disk, so that it can vote.
-	retireLimit = time.Second
 )
 
 // runPair is the thread that talks to the peer. Only it ticks the machine, so
@@ -116,23 +114,6 @@ func (u *unit) Switchover(ctx context.Context) error {
 			return false, errors.New("the switchover was cut short, as " + s.Cause)
 		}
 		return false, nil
-	})
-}
-
-// retire lets the primary go on alone at once, before this unit falls silent.
-func (u *unit) retire() {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	start := fence.Now()
-	if !u.machine.Retire(start) {
-		return
-	}
-	u.tickBy(start)
-	// Only a stopping unit could end the wait with an error, and it stops after this.
-	_ = u.await(u.ctx, func(now time.Duration) (bool, error) {
-		s := u.machine.Status(now)
-		alone := s.Peer.Role == wire.Primary && !s.Peer.Is(wire.Shared)
-		return alone || !s.PeerAlive || now-start > retireLimit, nil
 	})
 }
 

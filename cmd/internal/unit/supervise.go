@@ -20,6 +20,10 @@ func (u *unit) supervise(now time.Duration) {
 	}
 	if u.greetingOwed {
 		u.greet()
+	} else if u.succession != u.machine.Succession().Count {
+		u.edit()
+		u.auditSuccession(false, false)
+		u.commitEdit("")
 	}
 	u.commitSteps(now)
 	u.answerSwitchover(now)

@@ -37,7 +37,9 @@ type unit struct {
 	log   *slog.Logger
 	clock *wallClock
 	// ctx ends when the unit stops, which is after it has handed over.
-	ctx                context.Context
+	ctx context.Context
+	// quit has the unit stop, as a signal would.
+	quit               context.CancelFunc
 	workers, unloading sync.WaitGroup
 
 	network    *network
@@ -74,6 +76,10 @@ type unit struct {
 	promoter string
 	// leads counts the times that the unit took control; released is its last release.
 	leads, released uint64
+	// succession counts the last one that the audit trail has.
+	succession uint64
+	// rerun takes the primary's commits while this build runs them again.
+	rerun *flight.Rerun
 	// What must be committed before the next scan.
 	greetingOwed, inputsOwed bool
 	balancedAt, refusedAt    time.Duration
@@ -99,6 +105,8 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 		servingChanged: make(chan struct{}, 1), faulted: make(chan struct{}, 1), troubles: map[string]string{},
 	}
 	u.changed.L, u.scannable.L = &u.mu, &u.mu
+	ctx, u.quit = context.WithCancel(ctx)
+	defer u.quit()
 
 	// The store's lock comes first: a second process must not touch the first one's fence.
 	disk, contents, err := store.Open(own.Data, cfg.Name, own.Name)
