@@ -48,12 +48,14 @@ func (p *Pacer) Pace(used time.Duration) {
 }
 
 // outranked reports that more urgent jobs take all processors, or all but one.
-func (p *Pacer) outranked() bool {
-	urgent := 0
-	for priority := p.Priority + 1; priority < len(p.Long); priority++ {
-		urgent += int(p.Long[priority].Load())
+func (p *Pacer) outranked() bool { return p.Long.Above(p.Priority) >= max(runtime.NumCPU()-1, 1) }
+
+// Above counts the jobs that are more urgent than the priority.
+func (l *LongJobs) Above(priority int) (urgent int) {
+	for i := priority + 1; i < len(l); i++ {
+		urgent += int(l[i].Load())
 	}
-	return urgent >= max(runtime.NumCPU()-1, 1)
+	return urgent
 }
 
 // Done ends a job.

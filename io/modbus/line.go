@@ -23,7 +23,8 @@ type line struct {
 	// hurry cuts the worker's back-off short.
 	hurry chan struct{}
 	// check has the watcher look at the idle path now.
-	check chan struct{}
+	check   chan struct{}
+	promise promise
 
 	// mu guards the line, its stations and its devices. It is taken on the scan
 	// path, so it is never held across I/O or logging.

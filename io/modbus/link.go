@@ -45,13 +45,15 @@ type link struct {
 	*fenced.Port
 	// vetoed keeps a write from starting, until the next request is chosen.
 	vetoed atomic.Bool
+	// promise is the worker's, or else one that nobody looks at.
+	promise *promise
 
 	out, in [maxFrame]byte
 	stream  stream // of RTU frames
 }
 
 func open(ctx context.Context, w wiring, timeout time.Duration) (l *link, err error) {
-	l = &link{wiring: w}
+	l = &link{wiring: w, promise: new(promise)}
 	if w.isSerial() {
 		l.Port, err = fenced.OpenSerial(w.serial)
 	} else {

@@ -79,6 +79,7 @@ func (w *worker) connectAndServe(ctx, dialing context.Context, p plan) (failed b
 	resumed := w.resumed
 	w.resumed = false
 	w.await(p.wiring, nil)
+	w.promisePort(p, p.timeout)
 	l, err := p.open(dialing)
 	w.endWait(p.wiring, false)
 	if err != nil {
@@ -89,9 +90,11 @@ func (w *worker) connectAndServe(ctx, dialing context.Context, p plan) (failed b
 	}
 	defer context.AfterFunc(ctx, l.Abort)()
 	connected := time.Now()
+	l.promise = &w.line.promise
 	w.line.attach(l, resumed)
 	t, err := w.serve(ctx, l, p)
 	// Whatever went wrong, a reply may still come: only a new connection is clean.
+	w.promisePort(p, 0)
 	l.Close()
 	if w.lastReply.Sub(connected) >= steadyAfter {
 		w.backoff = 0
@@ -111,6 +114,14 @@ func (w *worker) connectAndServe(ctx, dialing context.Context, p plan) (failed b
 		w.line.failOver(p.advise(err, p.timeout).Error())
 	}
 	return !w.resumed
+}
+
+// promisePort comes before a port is opened or closed. A dead serial adapter's driver can take any time over that.
+func (w *worker) promisePort(p plan, d time.Duration) {
+	if p.isSerial() {
+		d = forever
+	}
+	w.line.promise.within(d)
 }
 
 func (w *worker) await(on wiring, d *device) {
@@ -227,6 +238,8 @@ func (w *worker) exchange(l *link, t *turn) error {
 }
 
 func (w *worker) sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) {
+	d = min(d, longestIdle)
+	w.line.promise.within(d)
 	w.timer.Reset(d)
 	select {
 	case <-w.timer.C:
