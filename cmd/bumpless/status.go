@@ -139,6 +139,8 @@ func modeText(s api.Status) string {
 		text = "STOPPED"
 	case api.ModeSafe:
 		text = "in the SAFE STATE"
+	case api.ModeUnpowered:
+		text = "STOPPED by a POWER FAILURE"
 	}
 	if s.RestartInMS > 0 {
 		text += ", and restarts in " + secondsText(s.RestartInMS/1e3)

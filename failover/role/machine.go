@@ -59,6 +59,7 @@ type Machine struct {
 	wanted, saving, saved Record
 	saveBusy              bool
 
+	power        wire.Flags
 	health       wire.Health
 	healthMoveAt time.Duration
 	forHealth    bool

@@ -228,6 +228,7 @@ func (m *Machine) report(now time.Duration) wire.Report {
 			r.Flags |= flag
 		}
 	}
+	set(m.power, true)
 	set(wire.Live, m.live)
 	set(wire.HasWitness, m.cfg.WitnessKey != nil)
 	set(wire.Arbiter, m.arbiterReady(now))

@@ -27,6 +27,7 @@ const (
 	Takeover    = "takeover"
 	Alone       = "alone"
 	Start       = "start"
+	PowerFail   = "power_fail"
 	PowerReturn = "power_return"
 	ClockStep   = "clock_step"
 	Fault       = "fault"

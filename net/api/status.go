@@ -20,6 +20,8 @@ const (
 	ModeRunning = "running"
 	ModeStopped = "stopped"
 	ModeSafe    = "safe state" // stopped by a fault
+	// ModeUnpowered lasts from a power failure until a unit with power is in control.
+	ModeUnpowered = "power failure"
 )
 
 // The values of Task.State.

@@ -153,6 +153,7 @@ var flagNames = map[wire.Flags]string{
 	wire.Shared: "shared", wire.Dropped: "dropped", wire.Ready: "ready", wire.Vote: "vote",
 	wire.Eligible: "eligible", wire.Live: "live", wire.HasWitness: "has-witness",
 	wire.Arbiter: "arbiter", wire.ForHealth: "for-health", wire.Refused: "refused", wire.Kept: "kept",
+	wire.PowerLow: "power-low", wire.PowerFailed: "power-failed",
 }
 
 func namesOf(flags wire.Flags) []string {

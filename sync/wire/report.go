@@ -23,17 +23,19 @@ type Flags uint16
 
 // The flags.
 const (
-	Shared     Flags = 1 << iota // a primary releases only what Partner has acknowledged
-	Dropped                      // a primary has given up Stream; the joiner must start another
-	Ready                        // a joiner's copy is whole
-	Vote                         // the sender steps aside, and Partner may lead at Epoch
-	Eligible                     // the sender may still go on alone without a vote
-	Live                         // the sender's state is a running one, not one from its disk
-	HasWitness                   // the sender's project has a witness
-	Arbiter                      // the sender reaches the witness, or a reference point
-	ForHealth                    // this turn began because the other unit was healthier
-	Refused                      // a standby could not prepare Offer
-	Kept                         // the sender's disk has the application of the last swap
+	Shared      Flags = 1 << iota // a primary releases only what Partner has acknowledged
+	Dropped                       // a primary has given up Stream; the joiner must start another
+	Ready                         // a joiner's copy is whole
+	Vote                          // the sender steps aside, and Partner may lead at Epoch
+	Eligible                      // the sender may still go on alone without a vote
+	Live                          // the sender's state is a running one, not one from its disk
+	HasWitness                    // the sender's project has a witness
+	Arbiter                       // the sender reaches the witness, or a reference point
+	ForHealth                     // this turn began because the other unit was healthier
+	Refused                       // a standby could not prepare Offer
+	Kept                          // the sender's disk has the application of the last swap
+	PowerLow                      // the sender's supply is gone, or not yet steady again
+	PowerFailed                   // and that is more than a dip
 )
 
 // Fault is why a unit cannot be a standby.

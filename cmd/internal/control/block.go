@@ -13,7 +13,7 @@ import (
 )
 
 // format is the version of Block's layout, which is stored and replicated as it is.
-const format = 1
+const format = 2
 
 // maxTasks is 32 cyclic tasks, and one for each event.
 const maxTasks = 32 + int(app.AfterTakeover)
@@ -23,9 +23,10 @@ type Mode uint8
 
 // The modes.
 const (
-	Running Mode = iota
-	Stopped      // by an operator
-	Safe         // by a fault
+	Running   Mode = iota
+	Stopped        // by an operator
+	Safe           // by a fault
+	Unpowered      // by a power failure
 )
 
 // State says whether one task may run.
@@ -69,6 +70,7 @@ type Block struct {
 	outageAt int64 // Unix nanoseconds
 	outage   time.Duration
 	Steps    Steps
+	Power    Power
 
 	// Life is drawn at each start with no running state. It tells other pairs that commits are numbered anew.
 	Life          uint64
@@ -120,14 +122,6 @@ func (b *Block) Outage() (start time.Time, length time.Duration, ok bool) {
 		return time.Time{}, 0, false
 	}
 	return time.Unix(0, b.outageAt).UTC(), b.outage, true
-}
-
-// PowerOn marks a start from the disk. alive is when a unit last ran, or zero if none has.
-func (b *Block) PowerOn(alive, now time.Time) {
-	b.leader = 0
-	if !alive.IsZero() {
-		b.outageAt, b.outage = alive.UnixNano(), max(now.Sub(alive), 0)
-	}
 }
 
 // Describe fills in what the block knows of s. It does not allocate.

@@ -141,7 +141,7 @@ func (b *bench) values(names ...string) (text string) {
 }
 
 func TestTheBlockHasOneLayout(t *testing.T) {
-	if size := binary.Size(Block{}); [2]int{size, blockSize} != [2]int{16520, 16520} {
+	if size := binary.Size(Block{}); [2]int{size, blockSize} != [2]int{16568, 16568} {
 		t.Fatalf("the fields take %d bytes, and the block %d: a change of layout needs a new format", size, blockSize)
 	}
 }

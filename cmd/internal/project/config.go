@@ -28,6 +28,7 @@ type Config struct {
 	Lease         time.Duration
 	StartWait     time.Duration
 	HoldOff       time.Duration
+	HangAfter     time.Duration
 
 	References []netip.Addr  // reference points besides the field devices
 	Link       [2]netip.Addr // by unit; zero where the file gives none
@@ -39,6 +40,7 @@ type Config struct {
 
 	RecorderSize int // bytes for the flight recorder; 0 turns it off
 	Time         Time
+	Power        Power
 	History      historian.Settings
 
 	// The policy and the I/O map as the file gives them, for Build to resolve.

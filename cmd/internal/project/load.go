@@ -101,6 +101,7 @@ func read(dir string) (*loader, error) {
 	l.readTasks(root)
 	l.readRecorder(root)
 	l.readTime(root)
+	l.readPower(root)
 	l.readHistory(root)
 	l.readDevices(root)
 	l.readServer(root)
@@ -123,6 +124,7 @@ func (l *loader) readPair(pair *node) {
 	c.Key, _ = l.key(pair.required("key", keyAdvice))
 	c.ExampleKey = isExample(c.Key)
 	l.readTiming(pair)
+	l.readHang(pair)
 	c.Port = l.port(pair.optional("port"), defaultPort)
 }
 

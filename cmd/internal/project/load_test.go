@@ -70,6 +70,8 @@ func TestEverySetting(t *testing.T) {
 		Witness:    &Witness{[]netip.AddrPort{netip.MustParseAddrPort("10.0.1.5:7410")}, [32]byte(bytes.Repeat([]byte{0xcd}, 32))},
 		serverPort: 1502, RecorderSize: 32 << 20, History: historian.DefaultSettings(),
 		Time: Time{MaxError: time.Second, MaxOffset: 100 * time.Millisecond},
+
+		HangAfter: 300 * time.Millisecond, Power: usualPower,
 	}
 	if got := settings(t, dir); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

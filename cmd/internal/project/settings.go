@@ -19,6 +19,7 @@ func (c *Config) Settings() map[string]string {
 		"pair.lease":          c.Lease.String(),
 		"pair.start_wait":     c.StartWait.String(),
 		"pair.hold_off":       c.HoldOff.String(),
+		"pair.hang_after":     c.HangAfter.String(),
 		"pair.references":     fmt.Sprint(c.References),
 		"recorder.size":       strconv.Itoa(c.RecorderSize),
 		"history.trend_age":   c.History.TrendAge.String(),
@@ -47,6 +48,7 @@ func (c *Config) Settings() map[string]string {
 		s["witness.addresses"], s["witness.key"] = fmt.Sprint(w.Addresses), fingerprint(w.Key)
 	}
 	c.addRNRPSettings(s)
+	c.addPowerSettings(s)
 	if x := c.Exchange; x != nil {
 		s["exchange.key"], s["exchange.port"] = fingerprint(x.Key), fmt.Sprint(x.Port)
 	}

@@ -103,8 +103,9 @@ func (u *unit) auditSuccession(changed, asked bool) {
 	u.audit(r)
 }
 
+// auditOutage leaves one that has not ended to startAfterOutage.
 func (u *unit) auditOutage() {
-	if start, length, ok := u.draft.block.Outage(); ok {
+	if start, length, ok := u.draft.block.Outage(); ok && u.powered() == nil {
 		u.audit(journal.Record{
 			Action: journal.PowerReturn, Subject: "unit " + wire.Sender(u.index).String(),
 			Text: fmt.Sprintf("this unit last ran at %s, %v before", start.Format(timeLayout), length.Round(time.Second)),

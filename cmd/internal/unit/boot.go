@@ -14,7 +14,7 @@ import (
 // which the unit last ran: a power cut must not deploy what is half edited in the folder.
 func (u *unit) boot(disk *store.Store, contents store.Contents, fromFolder bool) (*version, error) {
 	u.keeper = keeper{
-		unit: u, disk: disk, records: make(chan role.Record, 1), events: make(chan struct{}, 1),
+		unit: u, disk: disk, records: make(chan role.Record, 1), events: make(chan struct{}, 1), urgent: make(chan chan error),
 		record: contents.Record, last: contents.Checkpoint, alive: contents.Alive,
 	}
 	u.trouble(alarmStore, contents.Damage)

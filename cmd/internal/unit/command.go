@@ -15,10 +15,12 @@ import (
 	"bumpless/sync/delta"
 )
 
-var restarts = map[api.Action]struct {
+type restartKind struct {
 	keep app.Keep
 	name string
-}{
+}
+
+var restarts = map[api.Action]restartKind{
 	api.ActionWarm:  {app.KeepRetained, "warm restart"},
 	api.ActionCold:  {app.KeepPersistent, "cold restart"},
 	api.ActionReset: {app.KeepNothing, "reset"},
@@ -62,6 +64,9 @@ func (u *unit) Control(ctx context.Context, c api.Command) error {
 		annex = touched(a.rules.Whole().Size)
 		return nil
 	}, func(a *application) error {
+		if err := u.powered(); err != nil {
+			return err
+		}
 		copy(annex, a.rules.Whole().In(u.machine.State()))
 		if err := u.awaitRelease(ctx, u.restart(restart, room, kind.name, api.Who(ctx))); err != nil {
 			return err
@@ -77,6 +82,9 @@ func (u *unit) command(ctx context.Context, c api.Command) error {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if err := u.await(ctx, u.inControl); err != nil {
+		return err
+	}
+	if err := u.powered(); err != nil {
 		return err
 	}
 	b, rules := u.edit(), u.app.rules
@@ -148,10 +156,18 @@ func (u *unit) commandTask(ctx context.Context, c api.Command) error {
 // restart is one commit, so a successor finds the application before it or after. next is room for
 // a state. who is empty if the application restarts by itself.
 func (u *unit) restart(t *control.Transition, next []byte, event, who string) (seq uint64) {
+	u.editRestart(t, next).LeaveSafeState(u.app.rules, who != "")
+	if u.auditCommand(who, event, -1); who != "" {
+		event = "operator: " + event
+	}
+	return u.commitEdit(event)
+}
+
+// editRestart starts the commit of a restart, which the caller must make.
+func (u *unit) editRestart(t *control.Transition, next []byte) *control.Block {
 	t.Apply(u.machine.State(), next)
 	b, d, state := u.edit(), &u.draft, u.machine.State()[:u.app.rules.Offset()]
 	*b = *control.Of(next)
-	b.LeaveSafeState(u.app.rules, who != "")
 	d.changes = delta.Append(d.changes, 0, state, next[:len(state)])
 	d.note.recorder = flight.AppendRestart(nil, t.Keep)
 	for _, t := range u.app.tasks {
@@ -159,8 +175,5 @@ func (u *unit) restart(t *control.Transition, next []byte, event, who string) (s
 		t.void.Store(true)
 	}
 	u.inputsOwed = true
-	if u.auditCommand(who, event, -1); who != "" {
-		event = "operator: " + event
-	}
-	return u.commitEdit(event)
+	return b
 }

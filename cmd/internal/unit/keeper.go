@@ -2,6 +2,8 @@ package unit
 
 import (
 	"bytes"
+	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -31,6 +33,8 @@ type keeper struct {
 	records chan role.Record
 	record  role.Record
 	events  chan struct{}
+	// urgent takes a channel, with room, for the outcome of a save that must not wait.
+	urgent chan chan error
 
 	// These are reused, so that only a copy, and no allocation, happens under the mutex.
 	start, scratch []byte
@@ -53,6 +57,20 @@ type keeper struct {
 func (k *keeper) saveSoon() {
 	k.eventful = true
 	nudge(k.events)
+}
+
+// saveNow returns once the present state is on the disk. The mutex is not held.
+func (k *keeper) saveNow(ctx context.Context) error {
+	done := make(chan error, 1)
+	for urgent := k.urgent; ; urgent = nil {
+		select {
+		case urgent <- done:
+		case err := <-done:
+			return err
+		case <-ctx.Done():
+			return fmt.Errorf("the state is not on the disk yet: %w", ctx.Err())
+		}
+	}
 }
 
 // stepped follows a step of the wall clock, which must not count as an outage. The mutex is held.
@@ -90,8 +108,12 @@ func (k *keeper) restart(a *application, state []byte) (why string) {
 		}
 	}
 	warm.Apply(k.kept, state)
-	control.Of(state).PowerOn(k.lastRan(), k.unit.clock.Now())
-	return "warm start: RETAIN variables come from the disk, as saved at " + k.last.Time.Format(time.RFC3339)
+	b := control.Of(state)
+	b.PowerOn(k.lastRan(), k.unit.clock.Now(), k.last.Position.Clock, k.unit.cfg.Power.ColdAfter)
+	if why = "warm start"; b.Mode == control.Unpowered {
+		why = "start after an outage"
+	}
+	return why + ": RETAIN variables come from the disk, as saved at " + k.last.Time.Format(time.RFC3339)
 }
 
 func (k *keeper) run() {
@@ -102,7 +124,9 @@ func (k *keeper) run() {
 	var paused <-chan time.Time
 	owed := false
 	for stopping := false; !stopping; {
+		var waiter chan error
 		select {
+		case waiter = <-k.urgent:
 		case k.record = <-k.records:
 			owed = true
 			if k.record.Standing == role.InSync && u.leadsNow() {
@@ -118,6 +142,9 @@ func (k *keeper) run() {
 			stopping = true
 		}
 		err := k.save(owed, stopping)
+		if waiter != nil {
+			waiter <- err
+		}
 		u.trouble(alarmDisk, err)
 		u.trouble(alarmStore, k.disk.Damage())
 		if err != nil && stopping {

@@ -2,6 +2,7 @@ package unit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"math/bits"
@@ -129,10 +130,13 @@ func (u *unit) write(ctx context.Context, writes []*write, event string) error {
 		if u.leads != lead {
 			return false, errLostControl
 		}
-		u.commitUntaken(writes, now)
+		unpowered := u.powered()
+		if unpowered == nil {
+			u.commitUntaken(writes, now)
+		}
 		for _, w := range writes {
 			if last = max(last, w.seq); w.seq == 0 {
-				return false, w.err
+				return false, cmp.Or(w.err, unpowered)
 			}
 		}
 		return true, nil

@@ -30,10 +30,13 @@ func (u *unit) runPair() {
 		now := fence.Now()
 		u.link.Receive(frames{u})
 		u.followClocks()
+		u.readPower(now)
 		u.machine.SetHealth(u.health())
 		u.wakeAt = u.machine.Tick(now)
 		u.link.WakeAt(u.wakeAt)
 		u.supervise(now)
+		u.tendPower(now)
+		u.showVitals(now)
 		u.changed.Broadcast()
 		u.mu.Unlock()
 		u.link.Wait()
@@ -74,6 +77,10 @@ func (u *unit) referenceReached(id uint64) {
 
 func (u *unit) health() wire.Health {
 	var h wire.Health
+	if u.supply.failedAt != 0 {
+		// Any unit with power is the healthier, so none refuses control from this one, or hands it back.
+		return h
+	}
 	if u.app != nil {
 		h.Devices = uint16(u.app.field.Reached())
 	}

@@ -57,6 +57,8 @@ func (u *unit) Status() api.Status {
 	s.Alarms = append(s.Alarms, clockAlarms...)
 	u.describeExchange(&s)
 	u.describeHistory(&s)
+	u.describePower(&s)
+	u.describeVitals(&s)
 	return s
 }
 

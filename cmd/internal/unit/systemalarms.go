@@ -26,6 +26,7 @@ var systemKinds = map[string]struct {
 }{
 	"safe-state": {true, controlLost}, "stopped": {true, controlLost}, "task": {true, controlLost}, "device": {true, controlLost},
 	"two-primaries": {false, controlLost}, "address": {false, controlLost},
+	"power-failure": {true, controlLost}, "hang": {false, controlLost}, "power": {false, protectionLost},
 
 	"not-in-sync": {true, protectionLost}, "witness": {true, protectionLost}, "reference": {true, protectionLost},
 	"standby-devices": {true, protectionLost}, "settings": {true, protectionLost}, "clock-rate": {true, protectionLost},

@@ -33,6 +33,7 @@ type task struct {
 	scanning bool
 	void     atomic.Bool
 	pacer    realtime.Pacer
+	pulse    pulse
 	// excused: control has come to this unit since the task's last cycle.
 	excused bool
 	// freed are the variables that have been unforced during the scan.
@@ -60,6 +61,7 @@ func newTask(u *unit, a *application, index int) *task {
 		t.pacer.Budget = min(t.pacer.Budget, fastest.Interval/4)
 	}
 	t.image.SetPace(func(used time.Duration) bool {
+		t.pulse.beats.Add(1)
 		t.pacer.Pace(used)
 		return !t.void.Load()
 	})
@@ -99,6 +101,7 @@ func (t *task) run() {
 func (t *task) awaitCycle() (tenure uint64, clock time.Duration, ok bool) {
 	u := t.unit
 	for !t.app.retired {
+		t.pulse.beats.Add(1)
 		now := fence.Now()
 		tenure, may := u.machine.MayScan(now)
 		if !may || !u.leading || u.greetingOwed {

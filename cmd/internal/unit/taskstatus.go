@@ -89,7 +89,7 @@ func (s snapshot) task(i int) api.Task {
 }
 
 func modeName(b *control.Block) string {
-	return [...]string{control.Running: api.ModeRunning, control.Stopped: api.ModeStopped, control.Safe: api.ModeSafe}[b.Mode]
+	return [...]string{control.Running: api.ModeRunning, control.Stopped: api.ModeStopped, control.Safe: api.ModeSafe, control.Unpowered: api.ModeUnpowered}[b.Mode]
 }
 
 func taskState(b *control.Block, config app.Task, i int) string {

@@ -20,6 +20,7 @@ import (
 	"bumpless/cmd/internal/store"
 	"bumpless/ctrl/realtime"
 	"bumpless/failover/fence"
+	"bumpless/failover/power"
 	"bumpless/failover/reference"
 	"bumpless/failover/role"
 	"bumpless/io/message"
@@ -53,6 +54,8 @@ type unit struct {
 	keeper     keeper
 	history    history
 	front      front
+	supply     supply
+	vitals     vitals
 	// servingChanged wakes the goroutine that holds the pair's address.
 	servingChanged chan struct{}
 	// faulted wakes the one that saves a recording.
@@ -114,6 +117,8 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 		return err
 	}
 	defer disk.Close()
+	u.supply = supply{monitor: power.Watch(cfg.PowerOf(index)), staged: make(chan struct{}, 1)}
+	defer u.supply.monitor.Close()
 	first, err := u.boot(disk, contents, fromFolder)
 	if err != nil {
 		return err
@@ -142,6 +147,7 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 	defer server.Close()
 
 	<-ctx.Done()
+	u.awaitSecured()
 	if err := u.Switchover(api.WithWho(u.ctx, "unit "+own.Name+", as it stops")); err == nil {
 		u.log.Info("handed over before stopping")
 	}
@@ -183,6 +189,9 @@ func (u *unit) start(contents store.Contents, first *version) error {
 	u.workers.Go(u.watch)
 	u.workers.Go(u.runExchange)
 	u.workers.Go(u.recordFaults)
+	u.workers.Go(u.relayPower)
+	u.workers.Go(u.runPower)
+	u.workers.Go(u.checkVitals)
 	return nil
 }
 
