@@ -92,6 +92,7 @@ type run struct {
 	rounds                      int
 	deploys                     *Deploys
 	gaps, handovers, clientGaps histogram
+	toSafe                      histogram
 	variations                  []Variation
 	repeated                    int
 	provoked                    int // changes of writer that a fault explains
@@ -111,7 +112,7 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 	if o.Progress == nil {
 		o.Progress = io.Discard
 	}
-	r := &run{Options: o, observer: newObserver(o.TakeoverAfter), gaps: histogram{}, handovers: histogram{}, clientGaps: histogram{}}
+	r := &run{Options: o, observer: newObserver(o.TakeoverAfter), gaps: histogram{}, handovers: histogram{}, clientGaps: histogram{}, toSafe: histogram{}}
 	s, _ := scenarioNamed(o.Scenario)
 	project, err := r.project(s)
 	if err != nil {
@@ -147,6 +148,9 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 }
 
 func (r *run) project(s scenario) (fs.FS, error) {
+	if s.valve {
+		return referee.PowerProject(r.Interval, r.TakeoverAfter)
+	}
 	if !s.history {
 		return referee.Project(r.Interval, r.TakeoverAfter, 0, 0)
 	}

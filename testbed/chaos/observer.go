@@ -55,6 +55,7 @@ type view struct {
 	// restartedBy is the first unit to write after the latest blackout; dark lasts until then.
 	restartedBy string
 	dark        bool
+	valve       valve
 
 	writes, changes, reordered int
 
@@ -149,6 +150,10 @@ func (o *observer) see(at time.Time, p *port, s wiretap.Sighting) {
 }
 
 func (o *observer) judge(at time.Time, unit string, address uint16, values []uint16) {
+	if address == referee.ValveRegister && len(values) == 1 {
+		o.seeValve(at, unit, values[0])
+		return
+	}
 	if at.Before(o.seen.wroteAt) {
 		at = o.seen.wroteAt
 	}
@@ -160,6 +165,9 @@ func (o *observer) judge(at time.Time, unit string, address uint16, values []uin
 	if v := o.referee.Version(); v != o.seen.version {
 		o.seen.version = v
 		o.event(at, "unit %s writes cycle %d as version %d", unit, o.referee.Cycle(), v)
+	}
+	if v := o.seen.valve; v.safe && v.unpowered && o.referee.Cycle() != before {
+		found = referee.Finding{Kind: notSafe, Detail: fmt.Sprintf("unit %s wrote a new cycle, although no unit has power", unit)}
 	}
 	o.note(at, found)
 	o.seen.add(at, unit, o.referee.Cycle() > before)

@@ -23,6 +23,8 @@ type Report struct {
 	Handover Spread `json:"handover_ms"`
 	// ClientGap is over each round's longest time between two answers to the clients on one network.
 	ClientGap Spread `json:"client_gap_ms"`
+	// SafeOutputs is over the time from the signal to the last unit with power until the device has the safe output.
+	SafeOutputs Spread `json:"safe_outputs_ms,omitzero"`
 	// Traffic's fields are left out of a run without routing.
 	*Traffic
 	// Unverified counts the stretches that the referee could neither prove nor fault.
@@ -122,6 +124,9 @@ func (r *run) count(variation string, o outcome) {
 	if o.handover > 0 {
 		r.handovers.add(o.handover)
 	}
+	if o.toSafe > 0 {
+		r.toSafe.add(o.toSafe)
+	}
 	if r.traffic != nil {
 		r.traffic.count(o)
 	}
@@ -164,7 +169,7 @@ func (r *run) report() *Report {
 	violations, unverified, findings := r.observer.verdict()
 	return &Report{
 		Scenario: r.Scenario, Rounds: r.rounds, Violations: violations,
-		Gap: r.gaps.spread(), Handover: r.handovers.spread(), ClientGap: r.clientGaps.spread(),
+		Gap: r.gaps.spread(), Handover: r.handovers.spread(), ClientGap: r.clientGaps.spread(), SafeOutputs: r.toSafe.spread(),
 		Unverified: unverified, Repeated: r.repeated, Unprovoked: seen.changes - r.provoked,
 		Writes: seen.writes, Reordered: seen.reordered, ClientOperations: r.clients.Operations(),
 		TakeoverAfterMS: milliseconds(r.TakeoverAfter), IntervalMS: milliseconds(r.Interval), Seed: r.Seed,
@@ -226,6 +231,7 @@ func (r *Report) String() string {
 		spread("gap, ms", r.Gap)
 		spread("handover, ms", r.Handover)
 		spread("client gap, ms", r.ClientGap)
+		spread("safe outputs, ms", r.SafeOutputs)
 		if r.Traffic != nil {
 			spread("reroute, ms", r.Reroute)
 			spread("stream stall, ms", r.Stall)

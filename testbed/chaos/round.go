@@ -38,6 +38,7 @@ type outcome struct {
 	clientGap time.Duration
 	// outage is the probe's, or 0 if it lost nothing, and stall the stream's longest. Both need routing.
 	outage, stall time.Duration
+	toSafe        time.Duration
 	deploy        *deploy // nil unless the round had one
 }
 
@@ -100,7 +101,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 	})
 	t.judgeDeploy()
 	after := r.observer.view()
-	o := outcome{from: t.before.writer, to: after.writer, gap: after.gap, handover: after.handover, clientGap: r.clients.TakeGap(), outage: outage, deploy: t.deploy}
+	o := outcome{from: t.before.writer, to: after.writer, gap: after.gap, handover: after.handover, clientGap: r.clients.TakeGap(), outage: outage, toSafe: t.toSafe, deploy: t.deploy}
 	if t.restoreTraffic(); t.err == nil && r.traffic != nil {
 		o.stall = r.traffic.stream.TakeStall()
 	}

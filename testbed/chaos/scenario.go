@@ -18,6 +18,8 @@ type scenario struct {
 	variations []variation
 	// history has the application keep one, which is judged at the end.
 	history bool
+	// valve gives it an output with a preset, and a [power] section.
+	valve bool
 	// unwitnessed, if there are any, are the variations that are played without a witness.
 	unwitnessed []variation
 }
@@ -91,6 +93,8 @@ var single = []scenario{
 
 var scenarios = append(slices.Concat(single, routed), scenario{
 	name: "history", history: true, variations: takeovers, unwitnessed: takeovers[:4],
+}, scenario{
+	name: "power-fail", valve: true, variations: powerFailures,
 }, scenario{
 	name: "random", needsWitness: "its mixes include partitions, in which " + twoPrimaries, variations: mixes(),
 })

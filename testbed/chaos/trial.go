@@ -49,9 +49,10 @@ type trial struct {
 
 	deploy    *deploy // nil unless the round has one
 	repairs   []repair
-	struckAt  time.Time // when a fault fell, if its step in a deploy is to be counted or a reroute timed
-	askedAt   time.Time // when a unit was last asked to hand over
-	explained int       // how many changes of writer the faults may cause
+	struckAt  time.Time     // when a fault fell, if its step in a deploy is to be counted or a reroute timed
+	askedAt   time.Time     // when a unit was last asked to hand over
+	toSafe    time.Duration // from the last signal of a power failure to the safe output, or 0
+	explained int           // how many changes of writer the faults may cause
 }
 
 func (t *trial) fail(err error) {

@@ -43,7 +43,8 @@ type design struct {
 	Version                          Version
 	VersionRegister, RawLow, RawHigh int
 
-	History bool // adds alarms, trends and archives
+	History bool         // adds alarms, trends and archives
+	Power   *powerDesign // nil without the valve
 
 	// Only the later versions have these.
 	LogUsed         int

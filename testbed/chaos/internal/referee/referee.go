@@ -63,6 +63,7 @@ type Referee struct {
 	// darkAt is when neither unit was running, until the first write after that.
 	darkAt   time.Time
 	survivor bool // may be left nonetheless
+	resting  bool // the application was stopped in time
 
 	scans  []Scan // nil unless they are kept
 	broken bool   // a write has not continued the one before
@@ -104,12 +105,13 @@ func (r *Referee) Write(now time.Time, unit string, address uint16, values []uin
 		}
 	}
 	misversioned := r.judgeVersion(&f, version)
-	if r.darkAt.IsZero() {
+	if r.darkAt.IsZero() || r.resting && f == r.last {
 		found = r.judgeHistory(now, &f)
 		r.keep(&f, found.Kind == "" || found.Kind == Unverified)
 	} else {
 		r.keep(&f, false)
-		found, r.darkAt = r.judgeRestart(now, &f), time.Time{}
+		found = r.judgeRestart(now, &f)
+		r.darkAt, r.resting = time.Time{}, false
 	}
 	// An old cycle has an old version too. Any other fault may come from a wrong version.
 	if misversioned.Kind != "" && found.Kind != StepBack {

@@ -72,6 +72,9 @@ func (r *Referee) judgeRestart(now time.Time, f *frame) Finding {
 // place checks that f is what a restart from the checkpoint's cycle gives. The checkpoint
 // may be of a cycle that the device skipped, or of one that was never released.
 func (r *Referee) place(checkpoint uint32, f *frame) Finding {
+	if r.resting && checkpoint < r.last.cycle {
+		return finding(StateLost, "cycle %d from a checkpoint of cycle %d, although the application stopped after cycle %d", f.cycle, checkpoint, r.last.cycle)
+	}
 	next := r.firstAfter(checkpoint)
 	if next == 0 {
 		return finding(BadRestart, "cycle %d from a checkpoint of cycle %d, over %v older than cycle %d",
