@@ -24,7 +24,7 @@ func (u *fakeUnit) Promote(context.Context) error    { u.role = RolePrimary; ret
 func TestClientAndServer(t *testing.T) {
 	// Longer than a socket's path may be.
 	folder := filepath.Join(t.TempDir(), strings.Repeat("x", 120))
-	client := Client{folder}
+	client := Client{Folder: folder}
 	if _, err := client.Status(t.Context()); !errors.Is(err, ErrNotRunning) {
 		t.Fatalf("before the start: %v", err)
 	}

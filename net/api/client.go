@@ -7,14 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"net"
 	"net/http"
 	"net/url"
-	"syscall"
 	"time"
-
-	"bumpless/net/local"
 )
 
 var (
@@ -25,7 +20,11 @@ var (
 )
 
 // Client talks to the unit that has this data folder.
-type Client struct{ Folder string }
+type Client struct {
+	Folder string
+	// Via, if it is not nil, leads to the unit in place of the folder's socket.
+	Via http.RoundTripper
+}
 
 // Status asks for the unit's view of its pair.
 func (c Client) Status(ctx context.Context) (Status, error) {
@@ -147,17 +146,14 @@ func (c Client) send(ctx context.Context, k call) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket := socketName
+	via := c.Transport()
 	if k.path == nodePath {
-		socket = nodeSocketName
+		via = socket{c.Folder, nodeSocketName}
 	}
-	dial := func(ctx context.Context, _, _ string) (net.Conn, error) { return local.Dial(ctx, c.Folder, socket) }
-	response, err := (&http.Transport{DialContext: dial, DisableKeepAlives: true}).RoundTrip(request)
+	response, err := via.RoundTrip(request)
 	switch {
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return nil, ErrNotRunning
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("no permission to open %s/%s: be the user that runs the unit", c.Folder, socket)
+	case errors.Is(err, ErrNotRunning), errors.As(err, new(forbidden)):
+		return nil, err
 	case err != nil:
 		return nil, unanswered(ctx, err)
 	}

@@ -21,5 +21,5 @@ func ServeNode(folder string, node *rnrp.Node) (*Server, error) {
 
 // NodeStatus asks the node that ServeNode offers in the folder.
 func NodeStatus(ctx context.Context, folder string) (rnrp.Status, error) {
-	return fetch[rnrp.Status](ctx, Client{folder}, call{http.MethodGet, nodePath, nil, statusLimit})
+	return fetch[rnrp.Status](ctx, Client{Folder: folder}, call{http.MethodGet, nodePath, nil, statusLimit})
 }

@@ -43,7 +43,7 @@ func serve(t *testing.T, unit Unit) Client {
 		t.Fatal(err)
 	}
 	t.Cleanup(server.Close)
-	return Client{folder}
+	return Client{Folder: folder}
 }
 
 func TestAMalformedRequestNeverReachesTheUnit(t *testing.T) {

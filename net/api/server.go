@@ -40,7 +40,7 @@ func listen(folder, name string, handler http.Handler) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{&http.Server{Handler: handler, ReadTimeout: requestLimit, ConnContext: identify}}
+	s := &Server{&http.Server{Handler: relayedByParent(handler), ReadTimeout: requestLimit, ConnContext: Identify}}
 	// It ends only through Close.
 	go func() { _ = s.http.Serve(listener) }()
 	return s, nil

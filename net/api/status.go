@@ -82,8 +82,21 @@ type Status struct {
 
 	History query.Status `json:"history"`
 
+	Supervisor *Supervisor `json:"supervisor"` // null without one
+
 	// RNRP is null in a project without [rnrp].
 	RNRP *rnrp.Status `json:"rnrp"`
+}
+
+// Supervisor is what the box's supervisor last said.
+type Supervisor struct {
+	Version string `json:"version"`
+	Slot    string `json:"slot"`
+	// Restarts counts the controller's ends that nobody asked for, and LastEnd describes the latest.
+	Restarts int    `json:"restarts"`
+	LastEnd  string `json:"last_end"`
+	// Watchdog lists the watchdogs that are fed.
+	Watchdog string `json:"watchdog"`
 }
 
 // Stored describes a checkpoint.

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"bumpless/failover/watchdog"
 	"bumpless/historian"
 	"bumpless/net/rnrp"
 )
@@ -42,6 +43,7 @@ type Config struct {
 	Time         Time
 	Power        Power
 	History      historian.Settings
+	Watchdog     watchdog.Settings
 
 	// The policy and the I/O map as the file gives them, for Build to resolve.
 	file       *document

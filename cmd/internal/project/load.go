@@ -67,6 +67,48 @@ type loader struct {
 
 // read fails only if it cannot go on. The other problems are in the loader's report.
 func read(dir string) (*loader, error) {
+	l, err := newLoader(dir)
+	if err != nil {
+		return nil, err
+	}
+	root := l.root
+	version := root.required("format", fmt.Sprintf("begin the file with format = %d", format))
+	if v := l.integer(version, 1, math.MaxInt32, format); v > format {
+		// Its other keys would only be reported as unknown.
+		l.refuse(version, "format %d is newer than this bumpless, which reads format %d: upgrade bumpless", v, format)
+		return nil, l.err()
+	}
+	pair := l.table(root.required("pair", "add a [pair] section with name and key"), "a [pair] section")
+	l.readIdentity(pair)
+	l.readTiming(pair)
+	l.readHang(pair)
+	l.readUnits(root)
+	l.readLink(root)
+	l.readNetworks(root)
+	l.readWitness(root)
+	l.readRNRP(root)
+	l.readTasks(root)
+	l.readRecorder(root)
+	l.readTime(root)
+	l.readPower(root)
+	l.readHistory(root)
+	l.readBoxWatchdog(root)
+	l.readDevices(root)
+	l.readServer(root)
+	l.readConnections(root)
+	l.readLists(root)
+	l.readExchange(root)
+	l.readAlarms(root)
+	l.readTrends(root)
+	l.readArchives(root)
+	l.readAudit(root)
+	l.readReferences(pair)
+	l.checkHosts()
+	l.checkKeys(root)
+	return l, nil
+}
+
+func newLoader(dir string) (*loader, error) {
 	path := filepath.Join(dir, FileName)
 	raw, err := ReadFile(path)
 	switch {
@@ -83,48 +125,14 @@ func read(dir string) (*loader, error) {
 		return nil, err
 	}
 	doc.guessedCodePage = guessed
-	l := &loader{report: report{document: doc}, config: &Config{Dir: dir, file: doc}}
-	root := doc.root
-	version := root.required("format", fmt.Sprintf("begin the file with format = %d", format))
-	if v := l.integer(version, 1, math.MaxInt32, format); v > format {
-		// Its other keys would only be reported as unknown.
-		l.refuse(version, "format %d is newer than this bumpless, which reads format %d: upgrade bumpless", v, format)
-		return nil, l.err()
-	}
-	pair := l.table(root.required("pair", "add a [pair] section with name and key"), "a [pair] section")
-	l.readPair(pair)
-	l.readUnits(root)
-	l.readLink(root)
-	l.readNetworks(root)
-	l.readWitness(root)
-	l.readRNRP(root)
-	l.readTasks(root)
-	l.readRecorder(root)
-	l.readTime(root)
-	l.readPower(root)
-	l.readHistory(root)
-	l.readDevices(root)
-	l.readServer(root)
-	l.readConnections(root)
-	l.readLists(root)
-	l.readExchange(root)
-	l.readAlarms(root)
-	l.readTrends(root)
-	l.readArchives(root)
-	l.readAudit(root)
-	l.readReferences(pair)
-	l.checkHosts()
-	l.checkKeys(root)
-	return l, nil
+	return &loader{report: report{document: doc}, config: &Config{Dir: dir, file: doc}}, nil
 }
 
-func (l *loader) readPair(pair *node) {
+func (l *loader) readIdentity(pair *node) {
 	c := l.config
 	c.Name = l.name(pair.required("name", `name the pair, as in name = "tank"`))
 	c.Key, _ = l.key(pair.required("key", keyAdvice))
 	c.ExampleKey = isExample(c.Key)
-	l.readTiming(pair)
-	l.readHang(pair)
 	c.Port = l.port(pair.optional("port"), defaultPort)
 }
 

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"bumpless/failover/watchdog"
 	"bumpless/historian"
 )
 
@@ -72,6 +73,7 @@ func TestEverySetting(t *testing.T) {
 		Time: Time{MaxError: time.Second, MaxOffset: 100 * time.Millisecond},
 
 		HangAfter: 300 * time.Millisecond, Power: usualPower,
+		Watchdog: watchdog.Settings{Device: "/dev/watchdog1", Timeout: 30 * time.Second},
 	}
 	if got := settings(t, dir); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

@@ -27,6 +27,8 @@ func (c *Config) Settings() map[string]string {
 		"history.record_age":  c.History.RecordAge.String(),
 		"history.record_size": fmt.Sprint(c.History.RecordBytes),
 		"history.flush":       c.History.Flush.String(),
+		"watchdog.device":     c.Watchdog.Device,
+		"watchdog.timeout":    c.Watchdog.Timeout.String(),
 		"time.require_sync":   strconv.FormatBool(c.Time.RequireSync),
 		"time.max_error":      c.Time.MaxError.String(),
 		"time.max_offset":     c.Time.MaxOffset.String(),
