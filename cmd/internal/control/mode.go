@@ -103,8 +103,14 @@ func (b *Block) Run(r *Rules) {
 	}
 }
 
-// Stop stops the application. In the safe state it calls off any restart.
-func (b *Block) Stop(r *Rules) { b.stop(r, Stopped) }
+// Stop stops the application. In the safe state or a power failure it calls off any restart.
+func (b *Block) Stop(r *Rules) {
+	if b.Mode == Unpowered {
+		b.Power.mode, b.Power.restartAt = Stopped, 0
+		return
+	}
+	b.stop(r, Stopped)
+}
 
 func (b *Block) stop(r *Rules, mode Mode) {
 	if b.Mode == Running {

@@ -66,3 +66,16 @@ func TestALongOutageWithoutASignalWaitsForPowerUp(t *testing.T) {
 	b.powerUp(app.KeepPersistent)
 	b.expectScans("Cold R Fast")
 }
+
+func TestAStopDuringAPowerFailureHoldsAfterIt(t *testing.T) {
+	b := running(t)
+	b.PowerDown(b.Rules, dusk, b.clock)
+	b.expectScans("S")
+	if b.Stop(b.Rules); b.Mode != Unpowered {
+		t.Fatal("the stop has ended the outage")
+	}
+	b.powerUp(app.KeepRetained)
+	if b.expectScans(""); b.Mode != Stopped {
+		t.Fatalf("the mode is %d", b.Mode)
+	}
+}

@@ -84,7 +84,7 @@ func (u *unit) command(ctx context.Context, c api.Command) error {
 	if err := u.await(ctx, u.inControl); err != nil {
 		return err
 	}
-	if err := u.powered(); err != nil {
+	if err := u.powered(); err != nil && c.Action != api.ActionStop {
 		return err
 	}
 	b, rules := u.edit(), u.app.rules

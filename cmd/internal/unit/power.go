@@ -75,7 +75,11 @@ func (u *unit) readPower(now time.Duration) {
 	p.Reading = p.monitor.Reading()
 	switch failed := p.State >= power.Failed || p.State == power.Dip && p.stopping; {
 	case failed && p.failedAt == 0:
-		p.failedAt, p.peerStamp = now, u.machine.Status(now).Peer.Stamp
+		s := u.machine.Status(now)
+		if p.failedAt, p.peerStamp = now, s.Peer.Stamp; !s.Live {
+			// Whatever it comes to hold later, the hold-up time was not for that.
+			p.secured = p.Since
+		}
 		u.log.Warn("power has failed")
 	case !failed && p.failedAt != 0:
 		p.failedAt = 0
