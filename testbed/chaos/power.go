@@ -52,15 +52,21 @@ func signalPower(u *rig.Unit, status string) error {
 	if !u.Running() {
 		return nil
 	}
-	return errors.Join(os.WriteFile(statusFile(u), []byte(status), 0o600), u.Signal(syscall.SIGPWR))
+	// In place: ext4 flushes a file that was truncated, which can take longer than a dip.
+	file, err := os.OpenFile(statusFile(u), os.O_WRONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteString(status)
+	return errors.Join(err, file.Close(), u.Signal(syscall.SIGPWR))
 }
 
 // failPower signals a failure, which heal takes back. It returns the time of the signal.
 func (t *trial) failPower(u *rig.Unit) (at time.Time) {
 	t.inject("signal a power failure to unit "+u.Name, func() error {
 		at = time.Now()
-		return signalPower(u, "FAIL\n")
-	}, repair{"signal the return of power to unit " + u.Name, func() error { return signalPower(u, "OK\n") }})
+		return signalPower(u, "F")
+	}, repair{"signal the return of power to unit " + u.Name, func() error { return signalPower(u, "O") }})
 	return at
 }
 

@@ -1,0 +1,51 @@
+package chaos
+
+import (
+	"errors"
+	"slices"
+	"testing"
+	"time"
+)
+
+// like is only, on the rig and the project of a real scenario.
+func like(t *testing.T, name string, play func(*trial)) Options {
+	v := variation{t.Name(), either, play}
+	o := only(t, v)
+	s, _ := scenarioNamed(name)
+	s.name, s.variations = o.Scenario, []variation{v}
+	scenarios[len(scenarios)-1] = s
+	return o
+}
+
+// suspects plays a wrong outcome once, and heals it. A run would play it five times.
+func suspects(t *testing.T, tr *trial, kind string, play func(*trial)) {
+	play(tr)
+	if s, _ := errors.AsType[suspect](tr.err); s.kind != kind {
+		t.Errorf("no %q, but: %v", kind, tr.err)
+	}
+	tr.err = nil
+	tr.heal()
+	tr.begin()
+}
+
+func TestEachCheckOfAPowerFailureCanFail(t *testing.T) {
+	defer func(usual time.Duration) { basePatience = usual }(basePatience)
+	report := mustRun(t, like(t, "power-fail", func(tr *trial) {
+		// In itself this failure is flawless.
+		suspects(t, tr, needlessStop, keepRunning(func(tr *trial) { failBoth(tr, 0) }))
+		if violations, _, findings := tr.observer.verdict(); violations > 0 || tr.toSafe == 0 {
+			t.Errorf("safe after %v, with %v", tr.toSafe, findings)
+		}
+		suspects(t, tr, noHandover, func(tr *trial) { tr.handsOver(func() { takeoverAfter((*trial).cutPower)(tr) }) })
+		tr.cutPower(tr.standby)
+		tr.awaitAlone()
+		unwarned := time.Now().Add(-tr.holdUp())
+		tr.outlast(unwarned, tr.primary, false)
+		basePatience = 0
+		tr.awaitOutageRecords(time.Now(), 0)
+	}))
+	mustFind(t, report, notSafe, notRecorded)
+	if slices.ContainsFunc(report.Findings, func(f Finding) bool { return f.Kind == noControl }) {
+		t.Errorf("\n%v", report)
+	}
+}
