@@ -31,6 +31,7 @@ type commands struct {
 	Change        changeCommands        `embed:"" group:"Change it while it runs:"`
 	History       historyCommands       `embed:"" group:"Read and keep the history:"`
 	Diagnosis     diagnosisCommands     `embed:"" group:"Find out what happened:"`
+	Care          careCommands          `embed:"" group:"Look after the boxes:"`
 	Witness       witnessCommands       `embed:"" group:"Run a witness:"`
 	Network       networkCommands       `embed:"" group:"Use two networks:"`
 	Testbed       testbedCommands       `embed:"" group:"Try it on one machine:"`
@@ -40,6 +41,10 @@ type diagnosisCommands struct {
 	Record recordCommand `cmd:"" help:"Save what a unit's flight recorder holds."`
 	Replay replayCommand `cmd:"" help:"Run a saved recording again, look inside it, or try changed logic on it."`
 	Trace  traceCommand  `cmd:"" help:"Capture and decode what a pair and its witness send."`
+}
+
+type careCommands struct {
+	Checkpoint checkpointCommands `cmd:"" help:"Save the running application and its retained values, or give them to a new pair."`
 }
 
 // usageError marks a mistake in the command line that only the command itself can see.

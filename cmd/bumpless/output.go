@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"bumpless/cmd/internal/unit"
 	"bumpless/failover/witness"
 	"bumpless/historian/query"
 	"bumpless/net/api"
@@ -18,7 +19,8 @@ import (
 // A jsonOutput is what a command prints for --json. Scripts rely on its fields.
 type jsonOutput interface {
 	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report |
-		api.AlarmList | api.Noted | api.ClosedArchive | query.Trends | archiveOutput | query.Verification | query.Restored | savedBackup
+		api.AlarmList | api.Noted | api.ClosedArchive | query.Trends | archiveOutput | query.Verification | query.Restored | savedBackup |
+		unit.Checkpoint
 }
 
 func writeJSON[T jsonOutput](out io.Writer, value T) error {

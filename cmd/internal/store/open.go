@@ -144,11 +144,16 @@ func (s *Store) contents(last alive) Contents {
 	if last.box == l.Box && last.follows == l.Time.UnixMicro() {
 		c.Alive = last.time
 	}
-	if l.Deployments > 0 {
-		c.Checkpoint = &Checkpoint{
-			Deployment: l.deployment, State: slices.Clone(l.state),
-			Position: role.Position{Epoch: l.StateEpoch, Seq: l.Seq, Clock: l.Clock}, Time: l.Time,
-		}
-	}
+	c.Checkpoint = l.checkpoint()
 	return c
+}
+
+func (s *snapshot) checkpoint() *Checkpoint {
+	if s.Deployments == 0 {
+		return nil
+	}
+	return &Checkpoint{
+		Deployment: s.deployment, State: slices.Clone(s.state),
+		Position: role.Position{Epoch: s.StateEpoch, Seq: s.Seq, Clock: s.Clock}, Time: s.Time,
+	}
 }
