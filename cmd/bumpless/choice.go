@@ -21,11 +21,13 @@ type unitChoice struct {
 }
 
 // load returns the project and the index of the unit, or -1 if none is named.
-func (c unitChoice) load() (*project.Config, int, error) {
+func (c unitChoice) load() (*project.Config, int, error) { return c.loadWith(project.LoadConfig) }
+
+func (c unitChoice) loadWith(load func(dir string) (*project.Config, error)) (*project.Config, int, error) {
 	if !slices.Contains([]string{"", "a", "b", "A", "B"}, c.Unit) {
 		return nil, 0, usageError{fmt.Errorf("--unit is a or b, not %q", c.Unit)}
 	}
-	cfg, err := project.LoadConfig(c.Project)
+	cfg, err := load(c.Project)
 	if err != nil || c.Unit == "" {
 		return cfg, -1, err
 	}
@@ -36,6 +38,14 @@ func (c unitChoice) load() (*project.Config, int, error) {
 		return nil, 0, fmt.Errorf("the project has no unit b: add [unit.b] and its addresses to %s", project.FileName)
 	}
 	return cfg, 1, nil
+}
+
+// thisUnit is the index of the unit that a box is to run.
+func thisUnit(cfg *project.Config, named int) (int, error) {
+	if named < 0 && len(cfg.Units) == 2 {
+		return 0, usageError{errors.New("the project has two units: say which this box is, with --unit a or --unit b")}
+	}
+	return max(named, 0), nil
 }
 
 // candidates are the units that a command may talk to.
@@ -71,6 +81,9 @@ func (c candidates) find(ctx context.Context) (api.Client, api.Status, error) {
 	var failures error
 	for _, u := range c.units {
 		s, err := api.Client{Folder: u.Data}.Status(ctx)
+		if errors.Is(err, api.ErrNotRunning) {
+			err = whyNotRunning(ctx, u.Data, err)
+		}
 		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("unit %s of pair %q: %w", u.Name, c.pair, err))
 		} else if client.Folder == "" || rank(s) > rank(status) {

@@ -22,14 +22,16 @@ import (
 // TestMain lets the tests' own binary be a unit, which saves building another.
 func TestMain(m *testing.M) {
 	historian.MainIfChild()
-	if len(os.Args) > 1 && os.Args[1] == "run" {
+	if len(os.Args) > 1 && (os.Args[1] == "run" || os.Args[1] == "supervise") {
 		main()
 	}
 	m.Run()
 }
 
 // tankPair runs the example, with an on-demand archive and a timeout that outlasts a stall.
-func tankPair(t *testing.T) *rig.Rig {
+func tankPair(t *testing.T) *rig.Rig { return tankPairOn(t, rig.Config{Loopback: true}) }
+
+func tankPairOn(t *testing.T, cfg rig.Config) *rig.Rig {
 	settings, _ := fs.ReadFile(examples.Tank, "bumpless.toml")
 	source, _ := fs.ReadFile(examples.Tank, "tank.st")
 	text := strings.NewReplacer(`takeover_after = "20ms"`, `takeover_after = "500ms"`, `on_delay = "1s"`, "").Replace(string(settings)) + `
@@ -42,10 +44,9 @@ columns = [{ name = "top", variable = "Level", calculation = "maximum" }]
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := rigtest.New(t, rig.Config{
-		Binary: binary, Loopback: true, Process: plant.NewTank(nil),
-		Project: fstest.MapFS{"bumpless.toml": {Data: []byte(text)}, "tank.st": {Data: source}},
-	})
+	cfg.Binary, cfg.Process = binary, plant.NewTank(nil)
+	cfg.Project = fstest.MapFS{"bumpless.toml": {Data: []byte(text)}, "tank.st": {Data: source}}
+	r := rigtest.New(t, cfg)
 	if err := r.Start(); err != nil {
 		t.Fatal(err)
 	}

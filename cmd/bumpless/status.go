@@ -75,6 +75,10 @@ func writeStatus(out io.Writer, s api.Status) error {
 	exchangeRows(row, s.Exchange)
 	applicationRows(row, s)
 	row("history", historyText(s.History, paired))
+	if v := s.Supervisor; v != nil {
+		row("supervisor", joined("; ", "slot "+v.Slot, "watchdog: "+either(v.Watchdog == "", "none", v.Watchdog),
+			either(v.Restarts == 0, "", fmt.Sprintf("restarts: %d, the last as the controller %s", v.Restarts, v.LastEnd))))
+	}
 	if counts := countersText(s.Counters); counts != "" {
 		row("since start", counts)
 	}

@@ -17,6 +17,7 @@ import (
 // unitCommands are for running a unit and operating its pair.
 type unitCommands struct {
 	Run        runCommand        `cmd:"" help:"Run one unit of a project until stopped."`
+	Supervise  superviseCommand  `cmd:"" help:"Run one unit from its firmware slots, restart it, and feed the watchdog."`
 	Status     statusCommand     `cmd:"" help:"Show who is in control, and whether the pair is protected."`
 	Switchover switchoverCommand `cmd:"" help:"Hand control to the standby, between two cycles."`
 	Promote    promoteCommand    `cmd:"" help:"Force a unit that may be stale into control."`
@@ -32,12 +33,12 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if index < 0 && len(cfg.Units) == 2 {
-		return usageError{errors.New("the project has two units: say which this box is, with --unit a or --unit b")}
+	if index, err = thisUnit(cfg, index); err != nil {
+		return err
 	}
 	// A closed terminal or log pipe must not stop a controller.
 	signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
-	return unit.Run(ctx, cfg, max(index, 0), c.FromFolder, clock.System(fence.Now), os.Stderr)
+	return unit.Run(ctx, cfg, index, c.FromFolder, clock.System(fence.Now), os.Stderr)
 }
 
 type switchoverCommand struct {

@@ -27,6 +27,8 @@ type Box struct {
 	process process // nil unless it is meant to be running
 	// children are those of this start and earlier ones, as last noted.
 	children []child
+	// lifelines keep the processes of supervised starts alive.
+	lifelines []*os.File
 }
 
 // A Witness is the box that runs "bumpless witness".
@@ -41,6 +43,10 @@ func (w *Witness) Start() error {
 }
 
 func (b *Box) start(binary string, args ...string) error {
+	return b.startCommand(exec.Command(binary, args...))
+}
+
+func (b *Box) startCommand(cmd *exec.Cmd) error {
 	if b.Running() {
 		return fmt.Errorf("%s is running already", b.title)
 	}
@@ -49,7 +55,6 @@ func (b *Box) start(binary string, args ...string) error {
 		return err
 	}
 	defer log.Close()
-	cmd := exec.Command(binary, args...)
 	cmd.Stdout, cmd.Stderr = log, log
 	var p process
 	if b.Host == nil {

@@ -13,11 +13,15 @@ import (
 )
 
 // Children returns the ids of the processes that the box's own has started, such as a unit's historian.
-func (b *Box) Children() (pids []int) {
+func (b *Box) Children() []int {
 	if !b.Running() || b.crashed() != nil {
 		return nil
 	}
-	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", b.PID())) // the pattern is valid
+	return childrenOf(b.PID())
+}
+
+func childrenOf(parent int) (pids []int) {
+	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", parent)) // the pattern is valid
 	for _, list := range lists {
 		text, _ := os.ReadFile(list) // a thread may end
 		for field := range strings.FieldsSeq(string(text)) {
@@ -42,10 +46,33 @@ func (c child) gone(wait int) bool {
 	}
 }
 
-// noteChildren must run before the process is killed, as nothing leads to its children afterwards.
+func (c child) isController() bool {
+	line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", c.pid)) // it may have ended
+	_, args, _ := strings.Cut(string(line), "\x00")
+	return strings.HasPrefix(args, "run\x00")
+}
+
+// stands reports whether each of the child's threads is stopped, or has ended.
+func (c child) stands() bool {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", c.pid)) // the pattern is valid
+	return !slices.ContainsFunc(threads, func(path string) bool {
+		stat, _ := os.ReadFile(path)
+		_, state, found := strings.Cut(string(stat), ") ")
+		return found && !strings.ContainsAny(state[:1], "TtZX")
+	})
+}
+
+// noteChildren takes in their children too. It must run before the process is killed, as nothing leads to its children afterwards.
 func (b *Box) noteChildren() {
 	b.forgetChildren(0)
-	for _, pid := range b.Children() {
+	b.note(b.Children())
+	for i := 0; i < len(b.children); i++ {
+		b.note(childrenOf(b.children[i].pid))
+	}
+}
+
+func (b *Box) note(pids []int) {
+	for _, pid := range pids {
 		if slices.ContainsFunc(b.children, func(c child) bool { return c.pid == pid }) {
 			continue
 		}
@@ -79,6 +106,10 @@ func (b *Box) killAll() error {
 	}
 	b.noteChildren()
 	b.signalChildren(unix.SIGKILL)
+	for _, lifeline := range b.lifelines {
+		lifeline.Close()
+	}
+	b.lifelines = nil
 	err := b.Kill()
 	b.forgetChildren(-1)
 	return err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"bumpless/testbed/lab"
 )
@@ -29,6 +30,7 @@ type plan struct {
 	witnessPort          uint16 // 0 without a witness
 	pairKey, witnessKey  string
 	routingKey           string // empty without routing
+	watchdog             time.Duration
 }
 
 type network struct {

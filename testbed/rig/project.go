@@ -64,6 +64,11 @@ func (p plan) apply(root table) error {
 		networks = append(networks, table{"name": n.name, "a": n.units[0], "b": n.units[1], "pair": n.pair})
 	}
 	root["network"] = networks
+	// No rig opens the real device that a project may name. Each supervisor is told its own stand-in.
+	delete(root, "watchdog")
+	if p.watchdog > 0 {
+		root["watchdog"] = table{"device": "/stand-in", "timeout": p.watchdog.String()}
+	}
 	delete(root, "witness")
 	if p.witnessPort != 0 {
 		var addresses []netip.AddrPort

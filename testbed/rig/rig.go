@@ -43,6 +43,10 @@ type Config struct {
 	// Areas above 0 turn routing on. That needs two networks in a lab, and puts the device on both.
 	// With 1 the Client is in the pair's area, and with 2 in another, behind two routers.
 	Areas int
+	// Supervised runs each unit under "bumpless supervise".
+	Supervised bool
+	// Watchdog above 0 gives each supervisor a stand-in watchdog device with this timeout, in whole seconds.
+	Watchdog time.Duration
 }
 
 // A Rig is a pair and its field device.
@@ -105,6 +109,11 @@ func New(cfg Config) (_ *Rig, err error) {
 			Name: strings.ToUpper(name), Client: api.Client{Folder: filepath.Join(r.Dir, "data", name)}, rig: r, index: i,
 		}
 	}
+	for _, u := range r.Units {
+		if err := u.equip(cfg); err != nil {
+			return nil, err
+		}
+	}
 	if cfg.Witness {
 		r.Witness = &Witness{Box: Box{title: "the witness", LogPath: filepath.Join(r.Dir, "witness.log")}, rig: r}
 	}
@@ -119,6 +128,7 @@ func New(cfg Config) (_ *Rig, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.plan.watchdog = cfg.Watchdog
 	for _, n := range r.plan.networks {
 		r.Servers = append(r.Servers, netip.AddrPortFrom(n.pair, r.plan.serverPort))
 	}
@@ -166,6 +176,11 @@ func (r *Rig) Close() error {
 	var err error
 	for _, b := range r.Boxes() {
 		err = errors.Join(err, b.killAll())
+	}
+	for _, u := range r.Units {
+		if u.Watchdog != nil {
+			err = errors.Join(err, u.Watchdog.Close())
+		}
 	}
 	if r.device != nil {
 		err = errors.Join(err, r.device.Close())

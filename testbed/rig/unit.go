@@ -7,8 +7,10 @@ import (
 	"net/netip"
 	"time"
 
+	"bumpless/failover/supervisor"
 	"bumpless/net/api"
 	"bumpless/testbed/lab"
+	"bumpless/testbed/watchdogsim"
 )
 
 // statusTimeout keeps a frozen unit from holding up whoever asks.
@@ -19,6 +21,10 @@ type Unit struct {
 	Box
 	Name   string // "A" or "B"
 	Client api.Client
+	// Supervisor is nil unless Config.Supervised is set. The Box's process is then the supervisor.
+	Supervisor supervisor.Box
+	// Watchdog is nil unless Config.Watchdog is set. It only records: CutPower and Start are the reset.
+	Watchdog *watchdogsim.Device
 
 	rig       *Rig
 	index     int
@@ -35,21 +41,27 @@ func (u *Unit) Peer() *Unit { return u.rig.Units[1-u.index] }
 // CutPower the box first gets its power back.
 func (u *Unit) Start() error { return u.StartWith() }
 
-// StartWith is Start with more flags for "bumpless run".
+// StartWith is Start with more flags for "bumpless run", or for "bumpless supervise".
 func (u *Unit) StartWith(flags ...string) error {
 	if err := u.restorePower(); err != nil {
 		return err
 	}
+	if u.supervised() {
+		return u.startSupervisor(flags)
+	}
 	return u.start(u.rig.binary, append([]string{"run", u.rig.Dir, "--unit", unitNames[u.index]}, flags...)...)
 }
 
-// CutPower silences all the unit's cables at once and only then kills it and its historian,
-// so that neither the process nor its kernel sends a last message, and nothing more is stored.
+// CutPower silences all the unit's cables at once and only then kills all its processes,
+// so that neither they nor their kernel send a last message, and nothing more is stored.
 func (u *Unit) CutPower() error {
 	if u.Host == nil {
 		return errors.New("on loopback there are no cables to cut")
 	}
 	u.powerless = true
+	if u.Watchdog != nil {
+		u.Watchdog.PowerOff()
+	}
 	return u.cutPower(append([]*lab.Cable{u.rig.Link}, u.Cables...))
 }
 
@@ -58,6 +70,9 @@ func (u *Unit) restorePower() error {
 		return nil
 	}
 	u.powerless = false
+	if u.Watchdog != nil {
+		u.Watchdog.Boot()
+	}
 	if u.Peer().powerless {
 		return u.repower(u.Cables)
 	}

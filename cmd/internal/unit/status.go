@@ -57,6 +57,7 @@ func (u *unit) Status() api.Status {
 	s.Alarms = append(s.Alarms, clockAlarms...)
 	u.describeExchange(&s)
 	u.describeHistory(&s)
+	u.describeSupervisor(&s)
 	u.describePower(&s)
 	u.describeVitals(&s)
 	return s

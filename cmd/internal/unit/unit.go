@@ -23,6 +23,8 @@ import (
 	"bumpless/failover/power"
 	"bumpless/failover/reference"
 	"bumpless/failover/role"
+	"bumpless/failover/supervisor"
+	"bumpless/failover/tether"
 	"bumpless/io/message"
 	"bumpless/io/modbus"
 	"bumpless/net/api"
@@ -43,6 +45,7 @@ type unit struct {
 	quit               context.CancelFunc
 	workers, unloading sync.WaitGroup
 
+	tether     *tether.Child // nil without a supervisor
 	network    *network
 	fence      *fence.Fence
 	link       *link.Link
@@ -93,6 +96,8 @@ type unit struct {
 	carrier [wire.MaxPaths]bool
 	// troubles are the alarms that goroutines raise and clear themselves, by id.
 	troubles map[string]string
+	// supervision is nil until a supervisor has answered.
+	supervision *supervisor.State
 }
 
 // Run is unit index (0 for a, 1 for b) of the project until ctx ends. It then hands
@@ -106,6 +111,7 @@ func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, s
 	u := &unit{
 		cfg: cfg, index: index, clock: wall, log: slog.New(handler).With("unit", own.Name),
 		servingChanged: make(chan struct{}, 1), faulted: make(chan struct{}, 1), troubles: map[string]string{},
+		tether: tether.Inherit(),
 	}
 	u.changed.L, u.scannable.L = &u.mu, &u.mu
 	ctx, u.quit = context.WithCancel(ctx)
@@ -189,6 +195,9 @@ func (u *unit) start(contents store.Contents, first *version) error {
 	u.workers.Go(u.watch)
 	u.workers.Go(u.runExchange)
 	u.workers.Go(u.recordFaults)
+	if u.tether != nil {
+		u.workers.Go(u.followSupervisor)
+	}
 	u.workers.Go(u.relayPower)
 	u.workers.Go(u.runPower)
 	u.workers.Go(u.checkVitals)

@@ -220,5 +220,3 @@ func (u *unit) describeVitals(s *api.Status) {
 		s.Alarms = append(s.Alarms, api.Alarm{ID: "hang", Text: *text})
 	}
 }
-
-func (u *unit) pulse(within time.Duration) {}
