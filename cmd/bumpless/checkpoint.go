@@ -100,8 +100,8 @@ func (c *checkpointRestoreCommand) Run(con *console) error {
 	if err != nil {
 		return err
 	}
-	if index < 0 && len(cfg.Units) == 2 {
-		return usageError{errors.New("the project has two units: say which this box is, with --unit a or --unit b")}
+	if index, err = thisUnit(cfg, index); err != nil {
+		return err
 	}
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > maxCheckpoint {
 		return fmt.Errorf(`%s is no checkpoint: name a file that "bumpless checkpoint save" wrote`, path)
@@ -110,7 +110,7 @@ func (c *checkpointRestoreCommand) Run(con *console) error {
 	if err != nil {
 		return err
 	}
-	restored, err := unit.ImportCheckpoint(cfg, cfg.Units[max(index, 0)], file)
+	restored, err := unit.ImportCheckpoint(cfg, cfg.Units[index], file)
 	switch {
 	case err != nil:
 		return fmt.Errorf("%s was not restored: %w", path, err)

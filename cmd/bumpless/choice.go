@@ -24,8 +24,8 @@ type unitChoice struct {
 func (c unitChoice) load() (*project.Config, int, error) { return c.loadWith(project.LoadConfig) }
 
 func (c unitChoice) loadWith(load func(dir string) (*project.Config, error)) (*project.Config, int, error) {
-	if !slices.Contains([]string{"", "a", "b", "A", "B"}, c.Unit) {
-		return nil, 0, usageError{fmt.Errorf("--unit is a or b, not %q", c.Unit)}
+	if err := checkUnitName(c.Unit); err != nil {
+		return nil, 0, err
 	}
 	cfg, err := load(c.Project)
 	if err != nil || c.Unit == "" {
@@ -46,6 +46,13 @@ func thisUnit(cfg *project.Config, named int) (int, error) {
 		return 0, usageError{errors.New("the project has two units: say which this box is, with --unit a or --unit b")}
 	}
 	return max(named, 0), nil
+}
+
+func checkUnitName(name string) error {
+	if !slices.Contains([]string{"", "a", "b", "A", "B"}, name) {
+		return usageError{fmt.Errorf("--unit is a or b, not %q", name)}
+	}
+	return nil
 }
 
 // candidates are the units that a command may talk to.

@@ -44,6 +44,8 @@ type diagnosisCommands struct {
 }
 
 type careCommands struct {
+	Doctor     doctorCommand      `cmd:"" help:"Check whether this box is fit to be a unit, and recommend a takeover_after."`
+	Support    supportCommand     `cmd:"" help:"Collect both units' logs and status in one archive, without keys."`
 	Checkpoint checkpointCommands `cmd:"" help:"Save the running application and its retained values, or give them to a new pair."`
 }
 

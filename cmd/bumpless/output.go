@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"bumpless/cmd/internal/doctor"
 	"bumpless/cmd/internal/unit"
 	"bumpless/failover/witness"
 	"bumpless/historian/query"
@@ -20,7 +21,7 @@ import (
 type jsonOutput interface {
 	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report |
 		api.AlarmList | api.Noted | api.ClosedArchive | query.Trends | archiveOutput | query.Verification | query.Restored | savedBackup |
-		unit.Checkpoint
+		unit.Checkpoint | doctor.Report | savedSupport
 }
 
 func writeJSON[T jsonOutput](out io.Writer, value T) error {

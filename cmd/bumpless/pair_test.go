@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -22,7 +23,7 @@ import (
 // TestMain lets the tests' own binary be a unit, which saves building another.
 func TestMain(m *testing.M) {
 	historian.MainIfChild()
-	if len(os.Args) > 1 && (os.Args[1] == "run" || os.Args[1] == "supervise") {
+	if len(os.Args) > 1 && slices.Contains([]string{"run", "supervise", "doctor"}, os.Args[1]) {
 		main()
 	}
 	m.Run()

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"bumpless/cmd/internal/project"
+	"bumpless/cmd/internal/support"
 	"bumpless/failover/firmware"
 	"bumpless/failover/supervisor"
 )
@@ -53,6 +54,7 @@ func (c *superviseCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.Handle("GET "+support.DoctorRoute, support.DoctorHandler(c.Project, own.Name))
 	go func() {
 		for sig := range power {
 			s.Signal(sig)

@@ -18,6 +18,21 @@ type settingName struct{ device, name string }
 // String uses sysctl's form with slashes, which allows a dot in an interface's name.
 func (n settingName) String() string { return "net/ipv4/conf/" + n.device + "/" + n.name }
 
+// CheckKernel says which settings would make Open refuse a node that is no router on these interfaces.
+func CheckKernel(interfaces []string) error {
+	var ports []*port
+	for _, name := range interfaces {
+		ports = append(ports, &port{name: name})
+	}
+	s, err := openSettings(ports)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	_, err = s.check(ports, false)
+	return err
+}
+
 func openSettings(ports []*port) (settings, error) {
 	s := settings{}
 	devices := []string{"all"}

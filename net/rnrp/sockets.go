@@ -22,6 +22,9 @@ const (
 // group is in the block that switches flood without IGMP, and routers never pass on.
 var group = [4]byte{224, 0, 0, 254}
 
+// HelloAddress is where a node listens.
+func HelloAddress() netip.AddrPort { return netip.AddrPortFrom(netip.AddrFrom4(group), udpPort) }
+
 // sockets never block or allocate.
 type sockets struct {
 	fds      []int // by port

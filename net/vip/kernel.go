@@ -11,14 +11,24 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const settingsDir = "/proc/sys/net/"
+const (
+	settingsDir = "/proc/sys/net/"
+	ignoreAll   = "ipv4/conf/all/arp_ignore"
+)
 
 // configureBox stops every interface from answering for, or asking in the name
 // of, another's address. It must cover them all: any one that shares a switch
 // with the pair's address would answer for it with the wrong MAC. The kernel
 // uses the larger of "all" and an interface's own value.
 func configureBox(parent string) error {
-	const ignoreAll = "ipv4/conf/all/arp_ignore"
+	if err := CheckKernel(parent); err != nil {
+		return err
+	}
+	return errors.Join(writeSetting(ignoreAll, 1), writeSetting("ipv4/conf/all/arp_announce", 2))
+}
+
+// CheckKernel says which setting would make Open refuse an interface. It changes none.
+func CheckKernel(parent string) error {
 	for _, name := range []string{ignoreAll, "ipv4/conf/" + parent + "/arp_ignore"} {
 		value, err := readSetting(name)
 		if err != nil {
@@ -30,7 +40,7 @@ func configureBox(parent string) error {
 			return fmt.Errorf("%s%s is %d, with which ARP cannot work for the pair: set it to 1", settingsDir, name, value)
 		}
 	}
-	return errors.Join(writeSetting(ignoreAll, 1), writeSetting("ipv4/conf/all/arp_announce", 2))
+	return nil
 }
 
 func configureDevice(name string) error {
