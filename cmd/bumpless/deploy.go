@@ -13,10 +13,11 @@ import (
 
 const defaultEvaluation = 10 * time.Second
 
-// changeCommands change the application while it runs.
+// changeCommands change the application, or the firmware under it, while it runs.
 type changeCommands struct {
 	Deploy   deployCommand   `cmd:"" help:"Change the running application to the one in the project folder."`
 	Rollback rollbackCommand `cmd:"" help:"Change back to the version that ran before."`
+	Upgrade  upgradeCommand  `cmd:"" help:"Change the firmware of both units while they control."`
 }
 
 // changeFlags are what deploy and rollback have in common.

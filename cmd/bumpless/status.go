@@ -71,6 +71,9 @@ func writeStatus(out io.Writer, s api.Status) error {
 		row("connection "+c.Name, fmt.Sprintf("%s %s, %s; sent: %d, received: %d, lost: %d, waiting: %d",
 			c.Protocol, c.Address, either(c.Error == "", c.State, strings.ToUpper(c.State)), c.Sent, c.Received, c.Lost, c.Waiting))
 	}
+	if f := s.Firmware; f.Version != "" {
+		row("firmware", f.Version+either(f.OnTrial, ", ON TRIAL", "")+either(f.PeerDiffers, "; the peer runs another", ""))
+	}
 	clockRows(row, s.Clock)
 	exchangeRows(row, s.Exchange)
 	applicationRows(row, s)

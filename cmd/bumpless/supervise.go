@@ -17,6 +17,7 @@ import (
 	"bumpless/cmd/internal/support"
 	"bumpless/failover/firmware"
 	"bumpless/failover/supervisor"
+	"bumpless/failover/upgrade"
 )
 
 // supervisorProcs leaves the guard's thread one of Go's processors while starved threads hold others.
@@ -60,6 +61,7 @@ func (c *superviseCommand) Run(ctx context.Context) error {
 			s.Signal(sig)
 		}
 	}()
+	go upgrade.Mount(s, own.Data, index).Run(ctx)
 	return s.Run(ctx)
 }
 

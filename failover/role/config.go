@@ -17,6 +17,7 @@ type Config struct {
 	Pair       wire.PairID
 	Key        [32]byte
 	WitnessKey *[32]byte // nil: reference points decide instead
+	Build      uint32    // is only passed on to the peer
 	Paths      int       // the link, then each plant network; 0 in a project with one unit
 
 	TakeoverAfter time.Duration // at least Lease + FieldDelay + a margin for drift

@@ -216,7 +216,7 @@ func (m *Machine) report(now time.Duration) wire.Report {
 		Role: m.role, Fault: m.fault, Heard: m.heardPaths(now, pathPatience*m.heartbeat()), Health: m.health,
 		Epoch: m.epoch, Turn: m.turn, Partner: m.partner,
 		Stamp: now, Echo: m.peer.Stamp, EchoAt: m.peer.receivedAt, Clock: m.Clock(now), TakeoverAfter: m.cfg.TakeoverAfter,
-		App: m.appID, StateEpoch: position.Epoch, Seq: position.Seq, Wall: m.wall,
+		App: m.appID, StateEpoch: position.Epoch, Seq: position.Seq, Wall: m.wall, Build: m.cfg.Build,
 	}
 	if m.retiring && m.role == wire.Seeking {
 		// A unit without an application gets nobody's vote.

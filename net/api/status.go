@@ -82,6 +82,8 @@ type Status struct {
 
 	History query.Status `json:"history"`
 
+	Firmware Firmware `json:"firmware"`
+
 	Supervisor *Supervisor `json:"supervisor"` // null without one
 
 	// RNRP is null in a project without [rnrp].
@@ -225,4 +227,6 @@ type Timing struct {
 type Alarm struct {
 	ID   string `json:"id"`
 	Text string `json:"text"`
+	// Severity is that of the system alarm.
+	Severity uint16 `json:"severity,omitempty"`
 }

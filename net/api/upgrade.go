@@ -19,6 +19,15 @@ type Upgradable interface {
 	Upgraded(ctx context.Context, u Upgrade) (uint64, error)
 }
 
+// Firmware is the build that a unit runs.
+type Firmware struct {
+	Version string `json:"version"`
+	Commit  string `json:"commit"`
+	// OnTrial says that the supervisor goes back to the last one unless this is confirmed.
+	OnTrial     bool `json:"on_trial"`
+	PeerDiffers bool `json:"peer_differs"`
+}
+
 // ReexecuteRequest bounds a re-execution. Between the two times, it ends once it has covered each running task.
 type ReexecuteRequest struct {
 	Least time.Duration `json:"least_ns"`

@@ -90,6 +90,7 @@ type Report struct {
 	Clock         time.Duration // the pair clock
 	TakeoverAfter time.Duration // how long to wait out a lease of the sender
 	Wall          Wall
+	Build         uint32 // equal on units that run the same firmware
 
 	App        AppID
 	StateEpoch uint64 // the epoch and commit of the state that the sender holds
@@ -102,7 +103,7 @@ type Report struct {
 	Payload []byte
 }
 
-const reportSize = 165
+const reportSize = 169
 
 // MaxPayload is the most stream data that one report carries.
 const MaxPayload = MaxFrame - headerSize - reportSize - macSize
@@ -122,6 +123,7 @@ func (c *Codec) SealReport(h Header, r *Report) []byte {
 	b = appendU64(b, r.Epoch, r.Partner, uint64(r.Stamp), uint64(r.Echo), uint64(r.Clock),
 		uint64(r.TakeoverAfter), r.StateEpoch, r.Seq, r.Released, r.Offset)
 	b = appendU64(append(b, r.App[:]...), uint64(r.EchoAt), uint64(r.Wall.Ahead), uint64(r.Wall.StepTo), uint64(r.Wall.StepBy))
+	b = binary.BigEndian.AppendUint32(b, r.Build)
 	if b = append(b, 0); r.Wall.Synchronised {
 		b[len(b)-1] = 1
 	}
@@ -144,7 +146,8 @@ func (r *Report) Decode(body []byte) error {
 		Clock: time.Duration(in.u64()), TakeoverAfter: time.Duration(in.u64()),
 		StateEpoch: in.u64(), Seq: in.u64(), Released: in.u64(), Offset: in.u64(),
 		App: AppID(in.bytes(len(AppID{}))), EchoAt: time.Duration(in.u64()),
-		Wall: Wall{Ahead: time.Duration(in.u64()), StepTo: int64(in.u64()), StepBy: time.Duration(in.u64())},
+		Wall:  Wall{Ahead: time.Duration(in.u64()), StepTo: int64(in.u64()), StepBy: time.Duration(in.u64())},
+		Build: in.u32(),
 	}
 	synchronised := in.u8()
 	r.Wall.Synchronised, r.Payload = synchronised == 1, in

@@ -26,6 +26,9 @@ func (u *unit) Deploy(ctx context.Context, r api.DeployRequest) (api.DeployRepor
 		return api.DeployReport{}, errors.New("another deploy is under way")
 	}
 	defer u.deploying.Unlock()
+	if r.Apply && u.onTrial() {
+		return api.DeployReport{}, errors.New(`this firmware is on trial, and the old one may have to take over: wait for the upgrade's end, or run "bumpless upgrade --abort"`)
+	}
 	running, state, err := u.runningState(ctx)
 	if err != nil {
 		return api.DeployReport{}, err

@@ -60,6 +60,10 @@ func (u *unit) Status() api.Status {
 	u.describeSupervisor(&s)
 	u.describePower(&s)
 	u.describeVitals(&s)
+	u.describeFirmware(&s, m)
+	for i := range s.Alarms {
+		_, s.Alarms[i].Severity = classify(s.Alarms[i].ID)
+	}
 	return s
 }
 

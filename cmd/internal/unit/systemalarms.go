@@ -36,7 +36,7 @@ var systemKinds = map[string]struct {
 	"overrun": {true, degraded}, "latency": {true, degraded}, "load": {true, degraded},
 	"clock-sync": {true, degraded}, "clock-offset": {true, degraded},
 
-	"forces": {true, advisory}, "example-key": {true, advisory}, "application": {false, advisory}, "recorder": {false, advisory},
+	"forces": {true, advisory}, "firmware": {true, advisory}, "example-key": {true, advisory}, "application": {false, advisory}, "recorder": {false, advisory},
 }
 
 func classify(id string) (ofPair bool, severity uint16) {

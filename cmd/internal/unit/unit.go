@@ -229,7 +229,7 @@ func (u *unit) shutDown(stop context.CancelFunc) {
 func (u *unit) roleConfig() role.Config {
 	c := u.cfg
 	r := role.Config{
-		Unit: wire.Sender(u.index), Pair: wire.PairNamed(c.Name), Key: c.Key, Paths: len(u.network.paths),
+		Unit: wire.Sender(u.index), Pair: wire.PairNamed(c.Name), Key: c.Key, Paths: len(u.network.paths), Build: buildMark(),
 		TakeoverAfter: c.TakeoverAfter, Lease: c.Lease, FieldDelay: c.FieldDelay, StartWait: c.StartWait, HoldOff: c.HoldOff,
 	}
 	if c.Witness != nil {
