@@ -77,8 +77,8 @@ func (u *unit) referenceReached(id uint64) {
 
 func (u *unit) health() wire.Health {
 	var h wire.Health
-	if u.supply.failedAt != 0 {
-		// Any unit with power is the healthier, so none refuses control from this one, or hands it back.
+	if u.supply.failedAt != 0 || u.vitals.leaving.Load() {
+		// Any unit that will last is the healthier, so none refuses control from this one, or hands it back.
 		return h
 	}
 	if u.app != nil {

@@ -20,7 +20,7 @@ const (
 	lonePatience = 20
 	// stopPatience is the supervisor's wait for a unit that stops: its disk and its historian are bounded well within it.
 	stopPatience = 30 * time.Second
-	// partingPause lets the log tell of a hang before the process ends.
+	// partingPause lets the last lines reach the log before the process ends.
 	partingPause = 10 * time.Millisecond
 )
 
@@ -41,6 +41,8 @@ type vitals struct {
 	app     atomic.Pointer[application]
 	// stuck is the alarm's text while a part has stood for hang_after, and is given longer.
 	stuck atomic.Pointer[string]
+	// leaving: the unit is trying to step aside.
+	leaving atomic.Bool
 	// rousedAt belongs to the pair's thread.
 	rousedAt time.Duration
 }
@@ -140,19 +142,6 @@ func (e *examiner) examine(v *vitals, elapsed time.Duration) (pair time.Duration
 	return pair, worst
 }
 
-// patience is how long the pair's thread, and any other part, may stand. The former
-// sleeps for up to a heartbeat, and only it could hand over or retire.
-func (b backing) patience(hangAfter time.Duration) (pair, others time.Duration) {
-	pair, others = lonePatience*hangAfter, lonePatience*hangAfter
-	if b >= inSync {
-		others = hangAfter
-	}
-	if b == protected {
-		pair = hangAfter
-	}
-	return pair, others
-}
-
 // checkVitals pulses the supervisor while all parts make progress, and otherwise ends the process.
 // It takes no lock and writes no log, and counts only the time in which it ran itself.
 func (u *unit) checkVitals() {
@@ -161,23 +150,8 @@ func (u *unit) checkVitals() {
 	var e examiner
 	for last := fence.Now(); ; {
 		now := fence.Now()
-		pair, worst := e.examine(&u.vitals, now-last)
+		u.pulse(u.judge(e.examine(&u.vitals, now-last)))
 		last = now
-		forPair, forOthers := backing(u.vitals.backing.Load()).patience(u.cfg.HangAfter)
-		switch {
-		case pair >= forPair:
-			u.endHung(finding{kind: "the pair's thread", stood: pair}, false)
-		case pair >= u.cfg.HangAfter/2:
-			// Behind a pair's thread that stands, all else does.
-		case worst.stood >= forOthers:
-			u.endHung(worst, true)
-		case worst.stood >= u.cfg.HangAfter:
-			text := fmt.Sprintf("%v makes no progress; no other unit could go on, so this one ends only after %v", worst, forOthers)
-			u.vitals.stuck.Store(&text)
-		default:
-			u.vitals.stuck.Store(nil)
-		}
-		u.pulse(forPair)
 		select {
 		case <-tick.C:
 		case <-u.ctx.Done():
@@ -187,29 +161,48 @@ func (u *unit) checkVitals() {
 	}
 }
 
-// endHung does not return. It first hands over or retires, if it can, as that needs neither a timeout nor the witness.
-func (u *unit) endHung(f finding, talks bool) {
-	limit, done := partingPause, make(chan struct{})
-	if talks {
-		limit += 3 * u.cfg.TakeoverAfter
+// judge acts on what an examiner has found, and returns how long the whole process may now stand.
+func (u *unit) judge(pair time.Duration, worst finding) (patience time.Duration) {
+	v, hangAfter := &u.vitals, u.cfg.HangAfter
+	b, lone := backing(v.backing.Load()), lonePatience*hangAfter
+	if patience = lone; b == protected {
+		patience = hangAfter
 	}
-	u.pulse(limit + u.cfg.HangAfter)
-	go func() {
-		defer close(done)
-		u.log.Error("the unit hangs, and ends", "part", f, "for", f.stood.Round(time.Millisecond))
-		if talks {
-			ctx := api.WithWho(u.ctx, fmt.Sprintf("unit %s, as %v hangs", wire.Sender(u.index), f))
-			// Otherwise the peer takes over as after a crash.
-			_ = u.Switchover(ctx)
-			u.retire()
-		}
-		time.Sleep(partingPause)
-	}()
-	select {
-	case <-done:
-	case <-time.After(limit):
+	switch {
+	case pair >= patience:
+		u.endHung(finding{kind: "the pair's thread", stood: pair})
+	case pair >= hangAfter/2:
+		// Behind a pair's thread that stands, all else does.
+	case worst.stood >= lone:
+		u.endHung(worst)
+	case worst.stood < hangAfter:
+		v.stuck.Store(nil)
+	case b == alone:
+		text := fmt.Sprintf("%v makes no progress; no other unit could go on, so this one ends only after %v", worst, lone)
+		v.stuck.Store(&text)
+	case !v.leaving.Swap(true):
+		go u.stepAside(worst)
 	}
+	return patience
+}
+
+// stepAside ends the process once the peer has gone on, for which that needs neither a timeout nor
+// the witness. If the peer stalls or dies meanwhile, this unit holds the only running state, and stays.
+func (u *unit) stepAside(f finding) {
+	defer u.vitals.leaving.Store(false)
+	u.log.Error("the unit hangs, and steps aside", "part", f)
+	u.tell(func(time.Duration) { u.machine.SetHealth(u.health()) })
+	// A standby has nothing to hand over, and a unit that is still the primary is not let retire.
+	_ = u.Switchover(api.WithWho(u.ctx, fmt.Sprintf("unit %s, as %v hangs", wire.Sender(u.index), f)))
+	if u.Retire(u.ctx) == nil {
+		u.endHung(f)
+	}
+}
+
+// endHung does not return.
+func (u *unit) endHung(f finding) {
 	u.fence.Close()
+	time.Sleep(partingPause)
 	// The stacks show where it hangs.
 	debug.SetTraceback("all")
 	panic(fmt.Sprintf("%v has made no progress for %v", f, f.stood.Round(time.Millisecond)))
