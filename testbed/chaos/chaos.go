@@ -118,7 +118,10 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.rig, err = rig.New(rig.Config{Binary: o.Binary, Project: project, Process: r.observer, Witness: !o.NoWitness, Networks: 2, Areas: s.areas}); err != nil {
+	if r.rig, err = rig.New(rig.Config{
+		Binary: o.Binary, Project: project, Process: r.observer, Witness: !o.NoWitness, Networks: 2, Areas: s.areas,
+		Supervised: s.supervised, Watchdog: s.watchdog,
+	}); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, r.rig.Close()) }()

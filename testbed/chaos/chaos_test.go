@@ -83,8 +83,8 @@ func TestRandom(t *testing.T) {
 
 func TestWithoutAWitness(t *testing.T) {
 	for _, s := range scenarios {
-		if s.areas > 0 {
-			continue // they ask nothing of a witness, and are slow
+		if s.areas > 0 || s.supervised {
+			continue // they ask little of a witness, and are slow
 		}
 		t.Run(s.name, func(t *testing.T) {
 			o := options(t, s.name, min(len(s.variations), 2))

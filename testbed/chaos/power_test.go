@@ -17,10 +17,11 @@ func like(t *testing.T, name string, play func(*trial)) Options {
 	return o
 }
 
-// suspects plays a wrong outcome once, and heals it. A run would play it five times.
-func suspects(t *testing.T, tr *trial, kind string, play func(*trial)) {
+// catches plays a wrong outcome once, and heals it. A run would play it five times, or end.
+func catches(t *testing.T, tr *trial, kind string, play func(*trial)) {
 	play(tr)
-	if s, _ := errors.AsType[suspect](tr.err); s.kind != kind {
+	doubt, _ := errors.AsType[suspect](tr.err)
+	if end, _ := errors.AsType[stuck](tr.err); doubt.kind != kind && end.kind != kind {
 		t.Errorf("no %q, but: %v", kind, tr.err)
 	}
 	tr.err = nil
@@ -29,20 +30,18 @@ func suspects(t *testing.T, tr *trial, kind string, play func(*trial)) {
 }
 
 func TestEachCheckOfAPowerFailureCanFail(t *testing.T) {
-	defer func(usual time.Duration) { basePatience = usual }(basePatience)
 	report := mustRun(t, like(t, "power-fail", func(tr *trial) {
 		// In itself this failure is flawless.
-		suspects(t, tr, needlessStop, keepRunning(func(tr *trial) { failBoth(tr, 0) }))
+		catches(t, tr, needlessStop, keepRunning(func(tr *trial) { failBoth(tr, 0) }))
 		if violations, _, findings := tr.observer.verdict(); violations > 0 || tr.toSafe == 0 {
 			t.Errorf("safe after %v, with %v", tr.toSafe, findings)
 		}
-		suspects(t, tr, noHandover, func(tr *trial) { tr.handsOver(func() { takeoverAfter((*trial).cutPower)(tr) }) })
+		catches(t, tr, noHandover, func(tr *trial) { tr.handsOver(func() { takeoverAfter((*trial).cutPower)(tr) }) })
 		tr.cutPower(tr.standby)
 		tr.awaitAlone()
 		unwarned := time.Now().Add(-tr.holdUp())
 		tr.outlast(unwarned, tr.primary, false)
-		basePatience = 0
-		tr.awaitOutageRecords(time.Now(), 0)
+		impatiently(func(tr *trial) { tr.awaitOutageRecords(time.Now(), 0) })(tr)
 	}))
 	mustFind(t, report, notSafe, notRecorded)
 	if slices.ContainsFunc(report.Findings, func(f Finding) bool { return f.Kind == noControl }) {

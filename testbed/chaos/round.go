@@ -100,6 +100,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 		return r.observer.writerAnsweredSince(healed) && r.clients.AnsweredSince(healed)
 	})
 	t.judgeDeploy()
+	t.checkWatchdogs()
 	after := r.observer.view()
 	o := outcome{from: t.before.writer, to: after.writer, gap: after.gap, handover: after.handover, clientGap: r.clients.TakeGap(), outage: outage, toSafe: t.toSafe, deploy: t.deploy}
 	if t.restoreTraffic(); t.err == nil && r.traffic != nil {

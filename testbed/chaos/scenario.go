@@ -3,6 +3,7 @@ package chaos
 import (
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"bumpless/net/api"
 	"bumpless/testbed/rig"
@@ -20,6 +21,9 @@ type scenario struct {
 	history bool
 	// valve gives it an output with a preset, and a [power] section.
 	valve bool
+	// supervised and watchdog are as in rig.Config.
+	supervised bool
+	watchdog   time.Duration
 	// unwitnessed, if there are any, are the variations that are played without a witness.
 	unwitnessed []variation
 }
@@ -94,7 +98,9 @@ var single = []scenario{
 var scenarios = append(slices.Concat(single, routed), scenario{
 	name: "history", history: true, variations: takeovers, unwitnessed: takeovers[:4],
 }, scenario{
-	name: "power-fail", valve: true, variations: powerFailures,
+	name: "hang", supervised: true, watchdog: boxWatchdog, variations: hangs,
+}, scenario{
+	name: "power-fail", supervised: true, valve: true, variations: powerFailures,
 }, scenario{
 	name: "random", needsWitness: "its mixes include partitions, in which " + twoPrimaries, variations: mixes(),
 })
