@@ -19,12 +19,15 @@ type arbiter struct {
 
 	sentAt, reachedAt time.Duration
 	epoch             uint64 // the witness's, as last heard
+	// version is that of the reply which came at versionAt, or at first the oldest.
+	version   uint8
+	versionAt time.Duration
 }
 
-func newArbiter(cfg Config) arbiter {
-	a := arbiter{sentAt: never, reachedAt: never}
+func newArbiter(cfg Config, now time.Duration) arbiter {
+	a := arbiter{sentAt: never, reachedAt: never, version: cfg.Versions.Oldest, versionAt: now}
 	if cfg.WitnessKey != nil {
-		a.codec = wire.NewCodec(cfg.Pair, *cfg.WitnessKey)
+		a.codec = wire.NewCodec(cfg.Pair, *cfg.WitnessKey).Limit(cfg.Versions)
 	}
 	return a
 }
@@ -83,7 +86,8 @@ func (m *Machine) tickArbiter(now time.Duration) {
 	case m.role == wire.Primary:
 		q.Op = wire.Note
 	}
-	m.fx.SendWitness(a.codec.SealRequest(wire.Header{Sender: m.cfg.Unit, Boot: m.boot.ID, Counter: a.counter}, q))
+	h := wire.Header{Version: a.witnessVersion(now, m.cfg.Versions), Sender: m.cfg.Unit, Boot: m.boot.ID, Counter: a.counter}
+	m.fx.SendWitness(a.codec.SealRequest(h, q))
 }
 
 // heard takes the answer to request id, and reports whether it belongs to the present claim.
@@ -126,7 +130,7 @@ func (m *Machine) ReceiveWitness(now time.Duration, frame []byte) {
 		return
 	}
 	if h.Counter >= a.replied {
-		a.epoch = r.Epoch
+		a.epoch, a.version, a.versionAt = r.Epoch, h.Version, now
 	}
 	present := a.heard(now, h.Counter) && m.claiming(now)
 	superseded := r.Epoch > m.epoch && r.Holder != m.boot.Box

@@ -18,7 +18,9 @@ type Config struct {
 	Key        [32]byte
 	WitnessKey *[32]byte // nil: reference points decide instead
 	Build      uint32    // is only passed on to the peer
-	Paths      int       // the link, then each plant network; 0 in a project with one unit
+	// Versions are those of the protocol that the unit speaks. The zero value is all of this build's.
+	Versions wire.Versions
+	Paths    int // the link, then each plant network; 0 in a project with one unit
 
 	TakeoverAfter time.Duration // at least Lease + FieldDelay + a margin for drift
 	Lease         time.Duration

@@ -131,8 +131,7 @@ func (m *Machine) tickPrimary(now time.Duration) time.Duration {
 		return min(deadline, m.tickSwitchover(now))
 	}
 	if !l.begun {
-		// The peer's timeout covers its lease, the way to the field, and drift.
-		if free := m.promisedAt + max(m.cfg.TakeoverAfter, m.peer.TakeoverAfter); now < free {
+		if free := m.freeAt(); now < free {
 			return free
 		}
 		m.begin(now, now+m.cfg.Lease)

@@ -1,6 +1,7 @@
 package role
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"time"
@@ -82,6 +83,7 @@ type Machine struct {
 
 // New starts a unit. The caller has shut the fence of any earlier start.
 func New(cfg Config, boot Boot, fx Effects, now time.Duration) *Machine {
+	cfg.Versions = cmp.Or(cfg.Versions, wire.Spoken())
 	m := &Machine{
 		cfg: cfg, fx: fx, boot: boot, epoch: boot.Record.Epoch,
 		wanted: boot.Record, saved: boot.Record,
@@ -89,7 +91,7 @@ func New(cfg Config, boot Boot, fx Effects, now time.Duration) *Machine {
 		promisedAt: now, quietAt: now + cfg.TakeoverAfter,
 		tickAt: now, healthMoveAt: never, dualAt: never,
 		peer:    newPeerView(cfg, boot.ID),
-		arbiter: newArbiter(cfg),
+		arbiter: newArbiter(cfg, now),
 		noFence: sabotage.Removed(sabotage.Fence),
 		noAck:   sabotage.Removed(sabotage.Ack),
 		noGrant: sabotage.Removed(sabotage.Grant),

@@ -25,6 +25,10 @@ type peerView struct {
 	// trouble is why what came from the peer's address was last dropped.
 	trouble   error
 	troubleAt time.Duration
+	// speaks came at speaksAt, in a report that may not be believed yet.
+	speaks   wire.Versions
+	speaksAt time.Duration
+	end      ending
 
 	paths [wire.MaxPaths]struct {
 		heardAt, sentAt time.Duration
@@ -34,13 +38,19 @@ type peerView struct {
 
 func newPeerView(cfg Config, boot uint64) peerView {
 	p := peerView{
-		codec: wire.NewCodec(cfg.Pair, cfg.Key), session: wire.NewSession(boot),
-		heardAt: never, sensedAt: never, troubleAt: never,
+		codec: wire.NewCodec(cfg.Pair, cfg.Key).Limit(cfg.Versions), session: wire.NewSession(boot),
+		sensedAt: never, troubleAt: never,
 	}
+	p.forget()
+	return p
+}
+
+// forget makes the peer one that has long been silent.
+func (p *peerView) forget() {
+	p.heardAt, p.speaksAt = never, never
 	for i := range p.paths {
 		p.paths[i].heardAt = never
 	}
-	return p
 }
 
 func (p *peerView) tellNow() {
@@ -53,59 +63,71 @@ func (m *Machine) peerAlive(now time.Duration) bool { return now-m.peer.heardAt 
 
 // Receive takes a datagram from a path. fromPeer says that it came from the peer's address.
 func (m *Machine) Receive(now time.Duration, path int, frame []byte, fromPeer bool) {
-	var r wire.Report
-	verdict, err := m.admit(now, path, frame, &r)
-	if err != nil {
-		m.counters.drop(err)
-		if fromPeer || err == errTwin { //nolint:errorlint // admit returns its sentinels bare
-			m.peer.sensedAt = now
-			m.peer.trouble, m.peer.troubleAt = err, now
-		}
+	err := m.receive(now, path, frame)
+	if err == nil {
 		return
 	}
-	switch verdict {
-	case wire.Replayed:
-		m.counters.Replayed++
-		return
-	case wire.Unproven:
-		m.counters.Unproven++
-		m.sense(now, &r)
-		return
-	}
-	m.peer.paths[path].heardAt = now
-	if verdict == wire.Newest {
-		m.peer.Report = r
-		m.peer.Payload = nil
-		m.peer.heardAt, m.peer.receivedAt = now, now
-		m.sense(now, &r)
-		m.hear(now)
-	}
-	if r.Role == wire.Primary && (m.role == wire.Joining || m.role == wire.Standby) {
-		m.peer.paths[path].due = true
-		m.receiveStream(now, &r)
+	m.counters.drop(err)
+	if fromPeer || err == errTwin { //nolint:errorlint // receive returns its sentinels bare
+		m.peer.sensedAt = now
+		m.peer.trouble, m.peer.troubleAt = err, now
 	}
 }
 
-func (m *Machine) admit(now time.Duration, path int, frame []byte, r *wire.Report) (wire.Verdict, error) {
+func (m *Machine) receive(now time.Duration, path int, frame []byte) error {
+	var r wire.Report
+	var word wire.LastWord
 	h, body, err := m.peer.codec.Open(frame)
 	switch {
 	case err != nil:
-		return 0, err
-	case h.Kind != wire.KindReport || r.Decode(body) != nil:
-		return 0, wire.ErrMalformed
+		return err
 	case h.Sender == m.cfg.Unit:
-		return 0, errSameUnit
+		return errSameUnit
+	case h.Kind == wire.KindLastWord && word.Decode(body) == nil:
+		m.hearLastWord(now, h.Boot, word)
+		return nil
+	case h.Kind != wire.KindReport || r.Decode(body) != nil:
+		return wire.ErrMalformed
 	case int(h.Path) != path:
-		return 0, errCrossed
+		return errCrossed
+	case h.Boot == m.peer.end.boot:
+		// Its last word overtook it.
+		m.counters.Replayed++
+		return nil
 	}
+	return m.receiveReport(now, h, &r)
+}
+
+func (m *Machine) receiveReport(now time.Duration, h wire.Header, r *wire.Report) error {
 	verdict := m.peer.session.Admit(h, r, m.peerAlive(now))
-	if verdict == wire.Twin {
-		return 0, errTwin
+	if verdict == wire.Newest || verdict == wire.Unproven && !m.peerAlive(now) {
+		// A new start must understand the challenge before it can answer it.
+		m.peer.speaks, m.peer.speaksAt = r.Versions, now
 	}
+	switch verdict {
+	case wire.Twin:
+		return errTwin
+	case wire.Replayed:
+		m.counters.Replayed++
+		return nil
+	case wire.Unproven:
+		m.counters.Unproven++
+		m.sense(now, r)
+		return nil
+	}
+	m.peer.paths[h.Path].heardAt = now
 	if verdict == wire.Newest {
-		m.peer.boot = h.Boot
+		m.peer.Report, m.peer.boot = *r, h.Boot
+		m.peer.Payload = nil
+		m.peer.heardAt, m.peer.receivedAt = now, now
+		m.sense(now, r)
+		m.hear(now)
 	}
-	return verdict, nil
+	if r.Role == wire.Primary && (m.role == wire.Joining || m.role == wire.Standby) {
+		m.peer.paths[h.Path].due = true
+		m.receiveStream(now, r)
+	}
+	return nil
 }
 
 // sense keeps a starting unit waiting for its peer. One that was last alone need not wait
@@ -197,7 +219,7 @@ func (m *Machine) streamPath(heard uint8) int {
 func (m *Machine) sendOn(now time.Duration, path int, r *wire.Report) {
 	m.peer.counter++
 	m.peer.paths[path].sentAt, m.peer.paths[path].due = now, false
-	h := wire.Header{Sender: m.cfg.Unit, Path: uint8(path), Boot: m.boot.ID, Counter: m.peer.counter}
+	h := wire.Header{Version: m.version(now), Sender: m.cfg.Unit, Path: uint8(path), Boot: m.boot.ID, Counter: m.peer.counter}
 	m.fx.SendPeer(path, m.peer.codec.SealReport(h, r))
 }
 
@@ -214,7 +236,7 @@ func (m *Machine) report(now time.Duration) wire.Report {
 	position := m.position()
 	r := wire.Report{
 		Role: m.role, Fault: m.fault, Heard: m.heardPaths(now, pathPatience*m.heartbeat()), Health: m.health,
-		Epoch: m.epoch, Turn: m.turn, Partner: m.partner,
+		Epoch: m.epoch, Turn: m.turn, Partner: m.partner, Versions: m.cfg.Versions,
 		Stamp: now, Echo: m.peer.Stamp, EchoAt: m.peer.receivedAt, Clock: m.Clock(now), TakeoverAfter: m.cfg.TakeoverAfter,
 		App: m.appID, StateEpoch: position.Epoch, Seq: position.Seq, Wall: m.wall, Build: m.cfg.Build,
 	}

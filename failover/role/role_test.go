@@ -105,7 +105,7 @@ func TestAPeerThatCannotBeUnderstoodIsCountedAndKeepsAUnitFromStarting(t *testin
 		"dropped_wrong_key":       {change: func(c *Config) { c.Key[0]++ }, reason: "another key"},
 		"dropped_other_pair":      {change: func(c *Config) { c.Pair[0]++ }, reason: "another pair"},
 		"dropped_same_unit":       {change: func(c *Config) { c.Unit = wire.UnitA }, reason: "same unit"},
-		"dropped_unknown_version": {tamper: func(p int, f []byte) (int, []byte) { f[2]++; return p, f }, reason: "version"},
+		"dropped_unknown_version": {tamper: func(p int, f []byte) (int, []byte) { f[2] = 99; return p, f }, reason: "version"},
 		"dropped_malformed":       {tamper: func(p int, f []byte) (int, []byte) { return p, f[:20] }, reason: "well-formed"},
 		"dropped_wrong_path":      {tamper: func(p int, f []byte) (int, []byte) { return 1 - p, f }, reason: "crossed"},
 	} {

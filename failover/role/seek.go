@@ -118,7 +118,7 @@ func (m *Machine) decideByReference(now time.Duration) time.Duration {
 	case m.live && now-m.confirmedAt > m.cfg.TakeoverAfter+referenceWindow:
 		m.bar(now, "it was cut off or stalled for so long that its peer may have gone on without it")
 	case !a.answered():
-	case m.peerGaveUp(now), !m.peerAlive(now) && now >= listened:
+	case m.peerGaveUp(now), m.peerJustEnded(now), !m.peerAlive(now) && now >= listened:
 		m.win(now, m.epoch+1, ByReference, "a reference point answered")
 	case now < listened:
 		return listened

@@ -17,7 +17,7 @@ var (
 
 // Counters count since the unit started.
 type Counters struct {
-	Takeovers, Switchovers, Repairs, Repeats, Stalls, TwoPrimaries uint64
+	Takeovers, Switchovers, Repairs, Repeats, Stalls, TwoPrimaries, LastWords uint64
 	// Frames dropped, by cause.
 	Malformed, UnknownVersion, OtherPair, WrongKey, WrongPath, SameUnit, Replayed, Unproven uint64
 }
@@ -31,6 +31,7 @@ func (c Counters) ByName() map[string]uint64 {
 		"retransmissions":         c.Repeats,
 		"own_stalls":              c.Stalls,
 		"two_primaries":           c.TwoPrimaries,
+		"last_words":              c.LastWords,
 		"dropped_malformed":       c.Malformed,
 		"dropped_unknown_version": c.UnknownVersion,
 		"dropped_other_pair":      c.OtherPair,
@@ -90,6 +91,8 @@ type Status struct {
 
 	Peer      wire.Report // the newest, if PeerAlive
 	PeerAlive bool
+	// Version is that of the protocol, as the unit speaks it to its peer.
+	Version uint8
 	// PeerTrouble is why frames from the peer are being dropped.
 	PeerTrouble error
 	// Heard has bit n set while the peer is heard on path n.
@@ -104,7 +107,7 @@ func (m *Machine) Status(now time.Duration) Status {
 	s := Status{
 		Role: m.role, Cause: m.cause, Epoch: m.epoch, Turn: m.turn, App: m.appID,
 		Position: m.position(), Live: m.live, Kept: m.kept(), Alone: m.role == wire.Primary && m.lead.phase != shared,
-		Peer: m.peer.Report, PeerAlive: m.peerAlive(now), PeerTrouble: m.peerTrouble(now),
+		Peer: m.peer.Report, PeerAlive: m.peerAlive(now), PeerTrouble: m.peerTrouble(now), Version: m.version(now),
 		Heard: m.heardPaths(now, m.cfg.TakeoverAfter), Arbiter: m.arbiterReady(now), Counters: m.counters,
 	}
 	s.Counters.Repeats = m.lead.sender.Repeats

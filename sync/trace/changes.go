@@ -30,6 +30,8 @@ func (c *changes) news(e *event) bool {
 		return c.differs(e, "fault "+e.From+problem, "seen", "first of its kind from this address")
 	case e.Report != nil:
 		return c.hear(e)
+	case e.LastWord != nil:
+		return c.differs(e, e.Kind+e.Pair+e.Boot, "seen", "")
 	case e.ARP != nil:
 		return e.ARP.holds && c.differs(e, "arp "+e.ARP.Sender, e.ARP.MAC, "new holder")
 	case e.Witness.Op == wire.Claim.String():

@@ -85,7 +85,7 @@ func (d *decoder) decodeUDP(from, to net.IP, data []byte) *event {
 	datagram, sent := d.udp.Payload, int(d.udp.Length)-udpHeader
 	err := d.frame.DecodeFromBytes(datagram, gopacket.NilDecodeFeedback)
 	if h := d.frame.header; d.frame.headed {
-		e.header, e.Sender, e.Boot, e.Counter = h, h.Sender.String(), hex64(h.Boot), h.Counter
+		e.header, e.Version, e.Sender, e.Boot, e.Counter = h, h.Version, h.Sender.String(), hex64(h.Boot), h.Counter
 		if e.Pair = d.name; d.units == nil || h.Pair != d.id {
 			e.Pair = hex.EncodeToString(h.Pair[:])
 		}
@@ -107,7 +107,7 @@ func (d *decoder) decodeUDP(from, to net.IP, data []byte) *event {
 
 func (d *decoder) verify(h wire.Header, frame []byte) string {
 	codec := d.witness
-	if h.Kind == wire.KindReport {
+	if h.Kind == wire.KindReport || h.Kind == wire.KindLastWord {
 		codec = d.units
 	}
 	if codec == nil || h.Pair != d.id {
@@ -132,6 +132,8 @@ func (d *decoder) describe(e *event) {
 		if r.Fault != wire.NoFault {
 			e.Report.Fault = r.Fault.String()
 		}
+	case wire.KindLastWord:
+		e.LastWord = &lastWord{Wait: d.frame.word.Wait}
 	case wire.KindRequest:
 		r := d.frame.request
 		e.Witness = &witnessCall{Op: r.Op.String(), Epoch: r.Epoch, Box: hex64(r.Box)}

@@ -40,6 +40,7 @@ type event struct {
 	From   string `json:"from,omitempty"`
 	To     string `json:"to,omitempty"`
 
+	Version   uint8  `json:"version,omitempty"`
 	Pair      string `json:"pair,omitempty"`
 	Sender    string `json:"sender,omitempty"`
 	Boot      string `json:"boot,omitempty"`
@@ -49,9 +50,10 @@ type event struct {
 	Change    string `json:"change,omitempty"`
 	Dropped   uint32 `json:"dropped,omitempty"`
 
-	Report  *report      `json:"report,omitempty"`
-	Witness *witnessCall `json:"witness,omitempty"`
-	ARP     *arp         `json:"arp,omitempty"`
+	Report   *report      `json:"report,omitempty"`
+	LastWord *lastWord    `json:"last_word,omitempty"`
+	Witness  *witnessCall `json:"witness,omitempty"`
+	ARP      *arp         `json:"arp,omitempty"`
 }
 
 type report struct {
@@ -68,6 +70,10 @@ type report struct {
 	Offset        uint64        `json:"offset"`
 	Bytes         int           `json:"bytes"`
 	TakeoverAfter time.Duration `json:"takeover_after_ns"`
+}
+
+type lastWord struct {
+	Wait time.Duration `json:"wait_ns"`
 }
 
 type witnessCall struct {
@@ -98,6 +104,8 @@ func (e *event) String() string {
 	switch {
 	case e.Report != nil:
 		line += " " + e.Report.String()
+	case e.LastWord != nil:
+		line += fmt.Sprintf(" LAST WORD: its writes have landed in %v", e.LastWord.Wait)
 	case e.Witness != nil:
 		line += " " + e.Witness.text(e.header.Kind)
 	case e.ARP != nil:

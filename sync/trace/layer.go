@@ -27,6 +27,7 @@ type frameLayer struct {
 	report  wire.Report
 	request wire.Request
 	reply   wire.Reply
+	word    wire.LastWord
 }
 
 var _ gopacket.DecodingLayer = (*frameLayer)(nil)
@@ -46,6 +47,8 @@ func (f *frameLayer) DecodeFromBytes(data []byte, _ gopacket.DecodeFeedback) err
 		return err
 	case header.Kind == wire.KindReport:
 		return f.report.Decode(body)
+	case header.Kind == wire.KindLastWord:
+		return f.word.Decode(body)
 	case header.Kind == wire.KindRequest:
 		return f.request.Decode(body)
 	}

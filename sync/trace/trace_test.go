@@ -133,7 +133,7 @@ func TestLines(t *testing.T) {
 		{datagram(primary), nil, "bytes 3 unverified\n"},
 		{datagram(primary), &Pair{Name: "other"}, "bytes 3 unverified\n"},
 		{datagram(primary), &Pair{Name: "tank"}, "bytes 3 BAD SIGNATURE\n"},
-		{datagram(primary)[:120], tank, "tank a UNDECODABLE: truncated, 78 of 218 bytes captured\n"},
+		{datagram(primary)[:120], tank, "tank a UNDECODABLE: truncated, 78 of 220 bytes captured\n"},
 		{datagram(primary[:20]), tank, "UNDECODABLE: truncated or malformed, 20 bytes\n"},
 		{datagram([]byte("BL\x09")), tank, "UNDECODABLE: unknown protocol version 9\n"},
 		{datagram(witness.SealRequest(header(wire.UnitB, 1), wire.Request{Op: wire.Note, Epoch: 4})), tank, "tank b note epoch 4 box 0000000000000000\n"},

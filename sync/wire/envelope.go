@@ -10,9 +10,6 @@ import (
 	"hash"
 )
 
-// Version is the wire format that this build speaks.
-const Version = 1
-
 // MaxFrame fits an Ethernet frame with its IP and UDP headers, so nothing is fragmented.
 const MaxFrame = 1472
 
@@ -57,16 +54,18 @@ type Kind uint8
 
 // The kinds of frame.
 const (
-	KindReport  Kind = iota // unit to unit
-	KindRequest             // unit to witness
-	KindReply               // witness to unit
+	KindReport   Kind = iota // unit to unit
+	KindRequest              // unit to witness
+	KindReply                // witness to unit
+	KindLastWord             // unit to unit, by its supervisor
 )
 
-func (k Kind) String() string { return name(k, "report", "request", "reply") }
+func (k Kind) String() string { return name(k, "report", "request", "reply", "last-word") }
 
-// Header opens every frame. A witness's reply repeats the Boot and Counter of
+// Header opens every frame. A witness's reply repeats the Version, Boot and Counter of
 // the request, which ties it to that one request.
 type Header struct {
+	Version uint8 // to seal: 0 is the codec's oldest
 	Kind    Kind
 	Pair    PairID
 	Sender  Sender
@@ -81,18 +80,19 @@ func Peek(frame []byte) (Header, []byte, error) {
 	if len(frame) <= len(magic) || string(frame[:len(magic)]) != magic {
 		return Header{}, nil, ErrMalformed
 	}
-	if frame[len(magic)] != Version {
+	if !spoken.has(frame[len(magic)]) {
 		return Header{}, nil, ErrVersion
 	}
 	if len(frame) < headerSize+macSize || len(frame) > MaxFrame {
 		return Header{}, nil, ErrMalformed
 	}
-	r := reader(frame[len(magic)+1:])
+	r := reader(frame[len(magic):])
 	h := Header{
-		Kind: Kind(r.u8()), Pair: PairID(r.bytes(len(PairID{}))), Sender: Sender(r.u8()),
+		Version: r.u8(), Kind: Kind(r.u8()), Pair: PairID(r.bytes(len(PairID{}))), Sender: Sender(r.u8()),
 		Path: r.u8(), Boot: r.u64(), Counter: r.u64(),
 	}
-	if h.Kind > KindReply || h.Sender > Witness || (h.Kind == KindReply) != (h.Sender == Witness) {
+	known := h.Kind <= KindReply || h.Kind == KindLastWord && HasLastWord(h.Version)
+	if !known || h.Sender > Witness || (h.Kind == KindReply) != (h.Sender == Witness) {
 		return Header{}, nil, ErrMalformed
 	}
 	return h, frame[headerSize : len(frame)-macSize], nil
@@ -101,15 +101,22 @@ func Peek(frame []byte) (Header, []byte, error) {
 // Codec seals and opens the frames of one pair under one key. It allocates
 // nothing after NewCodec, and is not safe for concurrent use.
 type Codec struct {
-	pair PairID
-	mac  hash.Hash
-	sum  [sha256.Size]byte
-	out  [MaxFrame]byte
+	pair     PairID
+	versions Versions
+	mac      hash.Hash
+	sum      [sha256.Size]byte
+	out      [MaxFrame]byte
 }
 
 // NewCodec returns the codec of a pair.
 func NewCodec(pair PairID, key [32]byte) *Codec {
-	return &Codec{pair: pair, mac: hmac.New(sha256.New, key[:])}
+	return &Codec{pair: pair, versions: spoken, mac: hmac.New(sha256.New, key[:])}
+}
+
+// Limit has the codec speak only some of this build's versions, and returns it.
+func (c *Codec) Limit(v Versions) *Codec {
+	c.versions = v
+	return c
 }
 
 // Open authenticates a frame and returns its header and body.
@@ -117,6 +124,9 @@ func (c *Codec) Open(frame []byte) (Header, []byte, error) {
 	h, body, err := Peek(frame)
 	if err != nil {
 		return Header{}, nil, err
+	}
+	if !c.versions.has(h.Version) {
+		return Header{}, nil, ErrVersion
 	}
 	if h.Pair != c.pair {
 		return Header{}, nil, ErrOtherPair
@@ -131,7 +141,7 @@ func (c *Codec) Open(frame []byte) (Header, []byte, error) {
 // begin starts a frame in the codec's buffer, so a sealed frame lasts until the next one.
 func (c *Codec) begin(kind Kind, h Header) []byte {
 	b := append(c.out[:0], magic...)
-	b = append(b, Version, byte(kind))
+	b = append(b, max(h.Version, c.versions.Oldest), byte(kind))
 	b = append(b, c.pair[:]...)
 	b = append(b, byte(h.Sender), h.Path)
 	return appendU64(b, h.Boot, h.Counter)

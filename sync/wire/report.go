@@ -90,7 +90,8 @@ type Report struct {
 	Clock         time.Duration // the pair clock
 	TakeoverAfter time.Duration // how long to wait out a lease of the sender
 	Wall          Wall
-	Build         uint32 // equal on units that run the same firmware
+	Build         uint32   // equal on units that run the same firmware
+	Versions      Versions // that the sender speaks
 
 	App        AppID
 	StateEpoch uint64 // the epoch and commit of the state that the sender holds
@@ -103,7 +104,7 @@ type Report struct {
 	Payload []byte
 }
 
-const reportSize = 169
+const reportSize = 171
 
 // MaxPayload is the most stream data that one report carries.
 const MaxPayload = MaxFrame - headerSize - reportSize - macSize
@@ -124,6 +125,7 @@ func (c *Codec) SealReport(h Header, r *Report) []byte {
 		uint64(r.TakeoverAfter), r.StateEpoch, r.Seq, r.Released, r.Offset)
 	b = appendU64(append(b, r.App[:]...), uint64(r.EchoAt), uint64(r.Wall.Ahead), uint64(r.Wall.StepTo), uint64(r.Wall.StepBy))
 	b = binary.BigEndian.AppendUint32(b, r.Build)
+	b = append(b, r.Versions.Oldest, r.Versions.Newest)
 	if b = append(b, 0); r.Wall.Synchronised {
 		b[len(b)-1] = 1
 	}
@@ -147,7 +149,7 @@ func (r *Report) Decode(body []byte) error {
 		StateEpoch: in.u64(), Seq: in.u64(), Released: in.u64(), Offset: in.u64(),
 		App: AppID(in.bytes(len(AppID{}))), EchoAt: time.Duration(in.u64()),
 		Wall:  Wall{Ahead: time.Duration(in.u64()), StepTo: int64(in.u64()), StepBy: time.Duration(in.u64())},
-		Build: in.u32(),
+		Build: in.u32(), Versions: Versions{in.u8(), in.u8()},
 	}
 	synchronised := in.u8()
 	r.Wall.Synchronised, r.Payload = synchronised == 1, in

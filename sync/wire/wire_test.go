@@ -17,7 +17,7 @@ var (
 		Challenge: 1, Response: 2, Role: Primary, Flags: Shared | Live, Fault: LoadFailed, Heard: 5, Health: Health{6, 2},
 		Epoch: 8, Turn: 9, Partner: 10, Stamp: 11, Echo: 12, Clock: 13, TakeoverAfter: 14,
 		App: AppID{15}, StateEpoch: 16, Seq: 17, Released: 18, Stream: 19, Offset: 20, Offer: 21, Payload: []byte("hi"),
-		EchoAt: 22, Wall: Wall{23, 24, -25, true}, Build: 26,
+		EchoAt: 22, Wall: Wall{23, 24, -25, true}, Build: 26, Versions: Versions{1, 2},
 	}
 	testRequest = Request{Claim, 3, 4}
 	testReply   = Reply{Claim, true, 4, 5}
@@ -29,20 +29,22 @@ func testFrames() [][]byte {
 		slices.Clone(c.SealReport(testHeader, &testReport)),
 		slices.Clone(c.SealRequest(testHeader, testRequest)),
 		slices.Clone(c.SealReply(testHeader, testReply)),
+		slices.Clone(c.SealLastWord(testHeader, LastWord{6})),
 	}
 }
 
-// Units of different builds must understand each other: these bytes change only with Version.
-func TestVersion1StaysAsItIs(t *testing.T) {
+// Units of different builds must understand each other: these bytes change only with a new version.
+func TestEachVersionStaysAsItIs(t *testing.T) {
 	want := []string{
 		"424c010049763877fa18a96001020000000000001122000000000000000700000000000000010000000000000002030205020006002100000009000000130000" +
 			"00150000000000000008000000000000000a000000000000000b000000000000000c000000000000000d000000000000000e0000000000000010000000000000" +
 			"0011000000000000001200000000000000140f000000000000000000000000000000" +
-			"000000000000001600000000000000170000000000000018ffffffffffffffe70000001a016869aa717bc3af2eae009d6f97e40d0cc49a",
+			"000000000000001600000000000000170000000000000018ffffffffffffffe70000001a0102016869ca1afffa7535f47645d11210329c16f8",
 		"424c010149763877fa18a9600102000000000000112200000000000000070200000000000000030000000000000004e7774f80f9fad6e3613ef3729d" +
 			"369357",
 		"424c010249763877fa18a9600202000000000000112200000000000000070201000000000000000400000000000000056173be9757a154d49ed2a991" +
 			"618a92dc",
+		"424c020349763877fa18a9600102000000000000112200000000000000070000000000000006d66eceb59c5b5fe166d19e63bd6d80f5",
 	}
 	for i, frame := range testFrames() {
 		if got := hex.EncodeToString(frame); got != want[i] {
@@ -60,6 +62,10 @@ func reseal(c *Codec, h Header, body []byte) ([]byte, error) {
 			return nil, err
 		}
 		return c.SealReport(h, &r), nil
+	case KindLastWord:
+		var w LastWord
+		err := w.Decode(body)
+		return c.SealLastWord(h, w), err
 	case KindRequest:
 		var r Request
 		err := r.Decode(body)
@@ -102,7 +108,7 @@ func TestOpenSaysWhy(t *testing.T) {
 	for want, open := range map[error]func() (Header, []byte, error){
 		ErrOtherPair: func() (Header, []byte, error) { return NewCodec(PairNamed("pond"), testKey).Open(frame) },
 		ErrKey:       func() (Header, []byte, error) { return NewCodec(testPair, [32]byte{}).Open(frame) },
-		ErrVersion:   func() (Header, []byte, error) { return Peek([]byte("BL\x02")) },
+		ErrVersion:   func() (Header, []byte, error) { return Peek([]byte("BL\x03")) },
 		ErrMalformed: func() (Header, []byte, error) { return Peek([]byte("GET / HTTP/1.1")) },
 	} {
 		if _, _, err := open(); !errors.Is(err, want) {
