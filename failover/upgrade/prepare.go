@@ -66,35 +66,35 @@ func (d *driver) checkAlone(ctx context.Context, p pair) error {
 	}
 }
 
+// stage writes no slot until every unit has accepted the bundle, and sends it to the peer only once.
 func (d *driver) stage(ctx context.Context, p pair) (string, error) {
-	// Every unit judges the bundle before any writes it.
 	dry := d.Options
 	dry.DryRun = true
-	for i := range p {
-		if err := d.stageOn(ctx, i, dry); err != nil {
-			return "", err
-		}
-		if d.Units[i].Old != d.Digest && p[i].dark == nil {
-			d.From = p[i].running.Version
-		}
+	if err := d.stageOn(ctx, d.own, dry); err != nil {
+		return "", err
 	}
-	switch {
-	case !slices.ContainsFunc(d.Units, func(u jobUnit) bool { return u.Old != d.Digest }):
+	lacking := slices.IndexFunc(d.Units, func(u jobUnit) bool { return u.Old != d.Digest })
+	if lacking < 0 {
 		d.Verdict = OutcomeUnchanged
 		return "", nil
-	case d.Options.DryRun:
-		if d.Verdict = OutcomeChecked; len(p) == 1 {
-			d.warn("the project has one unit, so control would stop while it restarts")
-		}
-		return "", nil
 	}
-	for i := range p {
-		if d.Units[i].Old == d.Digest {
+	if p[lacking].dark == nil {
+		d.From = p[lacking].running.Version
+	}
+	for k := range p {
+		i := (d.own + 1 + k) % len(p)
+		if d.Units[i].Old == d.Digest || i == d.own && d.Options.DryRun {
 			continue
 		}
 		if err := d.stageOn(ctx, i, d.Options); err != nil {
 			return "", err
 		}
+	}
+	if d.Options.DryRun {
+		if d.Verdict = OutcomeChecked; len(p) == 1 {
+			d.warn("the project has one unit, so control would stop while it restarts")
+		}
+		return "", nil
 	}
 	if len(p) == 1 {
 		d.Trial = baselineOf(&p[0])
@@ -116,8 +116,10 @@ func (d *driver) stageOn(ctx context.Context, i int, o Options) error {
 	if d.To, d.Digest = b.Version, b.Digest; o.DryRun {
 		d.tell(unitName(i), "accepts firmware %s", b.Version)
 	} else {
-		d.tell(unitName(i), "has it in its idle slot")
+		d.tell(unitName(i), "has firmware %s in its idle slot", b.Version)
 	}
+	// The next call may be long, so this is shown now. A failure to store it shows at the end of the step.
+	_ = d.store(&d.job)
 	return nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"bumpless/cmd/internal/flight"
+	"bumpless/ctrl/realtime"
 	"bumpless/failover/fence"
 	"bumpless/net/api"
 	"bumpless/sync/wire"
@@ -24,7 +25,7 @@ func (u *unit) Reexecute(ctx context.Context, request api.ReexecuteRequest) (api
 		if rerun != nil {
 			return errApplicationChanged
 		}
-		rerun, err = flight.NewRerun(a.Deployment)
+		realtime.Background(func() { rerun, err = flight.NewRerun(a.Deployment) })
 		return err
 	}, func(a *application) error {
 		if u.rerun != nil {
