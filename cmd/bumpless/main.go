@@ -47,6 +47,8 @@ type careCommands struct {
 	Doctor     doctorCommand      `cmd:"" help:"Check whether this box is fit to be a unit, and recommend a takeover_after."`
 	Support    supportCommand     `cmd:"" help:"Collect both units' logs and status in one archive, without keys."`
 	Checkpoint checkpointCommands `cmd:"" help:"Save the running application and its retained values, or give them to a new pair."`
+	Firmware   firmwareCommands   `cmd:"" help:"Make keys, and sign and check firmware bundles."`
+	Version    versionCommand     `cmd:"" help:"Print this program's version."`
 }
 
 // usageError marks a mistake in the command line that only the command itself can see.

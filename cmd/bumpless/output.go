@@ -10,6 +10,7 @@ import (
 
 	"bumpless/cmd/internal/doctor"
 	"bumpless/cmd/internal/unit"
+	"bumpless/failover/firmware"
 	"bumpless/failover/witness"
 	"bumpless/historian/query"
 	"bumpless/net/api"
@@ -21,7 +22,7 @@ import (
 type jsonOutput interface {
 	checkReport | api.Status | api.Values | api.DeployReport | tasksReport | savedRecording | replayOutput | rnrp.Status | witness.Status | *chaos.Report |
 		api.AlarmList | api.Noted | api.ClosedArchive | query.Trends | archiveOutput | query.Verification | query.Restored | savedBackup |
-		unit.Checkpoint | doctor.Report | savedSupport
+		unit.Checkpoint | doctor.Report | savedSupport | firmware.Build | signingKey | bundleReport
 }
 
 func writeJSON[T jsonOutput](out io.Writer, value T) error {

@@ -73,9 +73,17 @@ func asArgument(path string) string {
 	return path
 }
 
-// checkBundle refuses all, for no key is trusted.
-func (c *superviseCommand) checkBundle(io.ReaderAt, int64, firmware.Build, bool) (supervisor.Checked, error) {
-	return supervisor.Checked{}, errors.New("this supervisor trusts no key to sign firmware")
+// checkBundle reads the keys anew, so that adding or withdrawing one takes no restart.
+func (c *superviseCommand) checkBundle(r io.ReaderAt, size int64, running firmware.Build, allowDowngrade bool) (supervisor.Checked, error) {
+	cfg, err := project.LoadForSupervisor(c.Project)
+	if err != nil {
+		return supervisor.Checked{}, err
+	}
+	b, err := firmware.Open(r, size, cfg.FirmwareKeys)
+	if err != nil {
+		return supervisor.Checked{}, err
+	}
+	return supervisor.Checked{Build: b.Build, Digest: b.Digest, Extract: b.Extract}, b.Suits(running, allowDowngrade)
 }
 
 // whyNotRunning adds what the folder's supervisor knows, if there is one.

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"bumpless/failover/firmware"
 	"bumpless/failover/watchdog"
 	"bumpless/historian"
 	"bumpless/net/rnrp"
@@ -44,6 +45,8 @@ type Config struct {
 	Power        Power
 	History      historian.Settings
 	Watchdog     watchdog.Settings
+	// FirmwareKeys are read again for each bundle, so they are not among the Settings.
+	FirmwareKeys []firmware.PublicKey
 
 	// The policy and the I/O map as the file gives them, for Build to resolve.
 	file       *document

@@ -93,6 +93,7 @@ func read(dir string) (*loader, error) {
 	l.readPower(root)
 	l.readHistory(root)
 	l.readBoxWatchdog(root)
+	l.readFirmware(root)
 	l.readDevices(root)
 	l.readServer(root)
 	l.readConnections(root)

@@ -30,6 +30,7 @@ func LoadForSupervisor(dir string) (*Config, error) {
 	l.readLink(root)
 	l.readNetworks(root)
 	l.readBoxWatchdog(root)
+	l.readFirmware(root)
 	l.checkMissing(root)
 	if err := l.err(); err != nil {
 		return nil, err
