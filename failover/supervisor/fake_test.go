@@ -31,7 +31,6 @@ const fakeMark = "BUMPLESS_FAKE_CONTROLLER"
 func TestMain(m *testing.M) {
 	if kind := os.Getenv(fakeMark); kind != "" {
 		fakeController(kind, os.Args[1])
-		return
 	}
 	m.Run()
 }
@@ -70,7 +69,7 @@ func fakeController(kind, data string) {
 		case <-time.After(10 * time.Millisecond):
 		case sig := <-signals:
 			if note("gets " + sig.String()); sig == syscall.SIGTERM && kind != "deaf" {
-				return
+				syscall.Exit(0) // without the race detector's second of sleep
 			}
 		}
 	}

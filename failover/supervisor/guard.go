@@ -9,7 +9,6 @@ import (
 
 	"bumpless/ctrl/realtime"
 	"bumpless/failover/fence"
-	"bumpless/failover/tether"
 )
 
 const (
@@ -25,8 +24,17 @@ const (
 	exitLag = time.Second
 )
 
+// tethered is a tether.Parent.
+type tethered interface {
+	Wait(limit time.Duration) (gone bool)
+	LastPulse() time.Duration
+	Overdue(now time.Duration) bool
+	Execute() error
+	Close()
+}
+
 // guard watches one controller to its end. Up to the will it takes no lock, writes no log and waits for no other thread.
-func (s *Supervisor) guard(c *controller, parent *tether.Parent, pidfd int, clue <-chan string) {
+func (s *Supervisor) guard(c *controller, parent tethered, pidfd int, clue <-chan string) {
 	// The controller has the same privileges, and an alarm if this one is missing. The thread ends with the goroutine.
 	_ = realtime.Enter(guardPriority)
 	defer unix.Close(pidfd)
@@ -55,7 +63,7 @@ func (s *Supervisor) guard(c *controller, parent *tether.Parent, pidfd int, clue
 }
 
 // watch returns why the controller must be killed, or "" once it is gone.
-func (s *Supervisor) watch(c *controller, parent *tether.Parent) (verdict string) {
+func (s *Supervisor) watch(c *controller, parent tethered) (verdict string) {
 	began := fence.Now()
 	// stalled is the time since the last pulse in which this thread did not run, and so the controller may not have.
 	var pulse, stalled time.Duration
