@@ -44,8 +44,8 @@ func recommend(longest time.Duration) (takeover, needed time.Duration, reasoning
 
 func roundUp(least time.Duration) time.Duration {
 	for decade := 10 * time.Millisecond; decade < mostRecommended; decade *= 10 {
-		for _, tenths := range []time.Duration{10, 15, 20, 30, 50, 70} {
-			if step := decade * tenths / 10; step >= max(least, leastRecommended) {
+		for _, tenths := range []int{10, 15, 20, 30, 50, 70} {
+			if step := decade * time.Duration(tenths) / 10; step >= max(least, leastRecommended) {
 				return step
 			}
 		}

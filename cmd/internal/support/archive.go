@@ -22,7 +22,7 @@ type Manifest struct {
 	Missing []Gap     `json:"missing"`
 }
 
-// A Gap is a file that could not be had.
+// A Gap is a file, or a unit's whole folder, that could not be had.
 type Gap struct {
 	File   string `json:"file"`
 	Reason string `json:"reason"`

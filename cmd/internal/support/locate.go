@@ -1,10 +1,14 @@
 package support
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"bumpless/cmd/internal/project"
 	"bumpless/failover/supervisor"
@@ -30,39 +34,47 @@ func Locate(ctx context.Context, dir, name, data string) ([]Unit, error) {
 		}
 	}
 	for i := range units {
-		if data != "" {
-			units[i].Data = data
-		}
+		units[i].Data = cmp.Or(data, units[i].Data)
 	}
-	// The surest sign comes first. Two boxes may use the same path, so a folder says the least.
-	for _, here := range []func(i int) bool{
-		func(i int) bool { return units[i].Name == name || len(units) == 1 && name == "" },
-		func(i int) bool { return name == "" && answersAs(ctx, units[i].Data) == units[i].Name },
-		func(i int) bool {
-			if name != "" || cfg == nil {
-				return false
-			}
-			_, err := vip.InterfaceOf(cfg.Networks[0].Units[i])
-			return err == nil
-		},
-		func(i int) bool {
-			return name == "" && isFolder(units[i].Data) && !isFolder(units[len(units)-1-i].Data)
-		},
-	} {
-		for i, own := range units {
-			if !here(i) {
-				continue
-			}
-			for j := range units {
-				units[j].Data, units[j].Remote = own.Data, j != i
-			}
-			return units, nil
-		}
+	own, err := thisUnit(ctx, units, cfg, name)
+	if err != nil {
+		return nil, err
 	}
+	for i := range units {
+		units[i].Data, units[i].Remote = units[own].Data, i != own
+	}
+	return units, nil
+}
+
+// thisUnit tries the surest sign first. Two boxes may use the same path, so a folder says the least. cfg may be nil.
+func thisUnit(ctx context.Context, units []Unit, cfg *project.Config, name string) (int, error) {
 	if name != "" {
-		return nil, fmt.Errorf("the project has no unit %s", name)
+		i := slices.IndexFunc(units, func(u Unit) bool { return u.Name == name })
+		if i < 0 {
+			return 0, fmt.Errorf("the project has no unit %s", name)
+		}
+		if other := answersAs(ctx, units[i].Data); other != "" && other != name {
+			return 0, fmt.Errorf("this box runs unit %s, not unit %s: leave out --unit, which collects from both", other, name)
+		}
+		return i, nil
 	}
-	return nil, fmt.Errorf("cannot tell which unit of %s this box is: say so with --unit, and with --data if the project file is broken", dir)
+	for _, here := range []func(i int) bool{
+		func(i int) bool { return len(units) == 1 || answersAs(ctx, units[i].Data) == units[i].Name },
+		func(i int) bool { return cfg != nil && hasAddress(cfg.Networks[0].Units[i]) },
+		func(i int) bool { return isFolder(units[i].Data) && !isFolder(units[1-i].Data) },
+	} {
+		for i := range units {
+			if here(i) {
+				return i, nil
+			}
+		}
+	}
+	return 0, errors.New("cannot tell which unit this box is: say so with --unit, and add --data if the project file is broken")
+}
+
+func hasAddress(address netip.Addr) bool {
+	_, err := vip.InterfaceOf(address)
+	return err == nil
 }
 
 func answersAs(ctx context.Context, data string) string {

@@ -31,7 +31,7 @@ var (
 
 	jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
 	// jsonDigest keeps enough of a digest to tell builds and records apart.
-	jsonDigest = regexp.MustCompile(`("(?:digest|commit|hash|prev_hash)": "[0-9a-f]{12})[0-9a-f]{20,}"`)
+	jsonDigest = regexp.MustCompile(`("(?:digest|commit|application|previous|hash|prev_hash)": "[0-9a-f]{12})[0-9a-f]{20,}"`)
 )
 
 // A scrubber removes keys from what has not been chosen word by word: an error

@@ -56,7 +56,12 @@ func Collect(ctx context.Context, w io.Writer, dir string, units []Unit, examine
 			c.box = supervisor.Peer(u.Data)
 			c.controller = c.box.Controller()
 		}
-		c.addSupervisor()
+		state, absent := ask(c, c.box.State)
+		if u.Remote && absent != nil {
+			a.add(c.file(""), nil, fmt.Errorf(`%w: run "bumpless support" on that box too`, absent))
+			continue
+		}
+		c.addSupervisor(state, absent)
 		c.addController()
 		c.addFindings(examine)
 	}
@@ -94,8 +99,7 @@ func ask[T any](c collector, request func(context.Context) (T, error)) (T, error
 	return request(ctx)
 }
 
-func (c collector) addSupervisor() {
-	state, absent := ask(c, c.box.State)
+func (c collector) addSupervisor(state supervisor.State, absent error) {
 	addJSON(c.archive, c.file("supervisor.json"), state, absent)
 	if c.Remote {
 		log, err := ask(c, func(ctx context.Context) ([]byte, error) { return readAll(c.box.Log(ctx)) })

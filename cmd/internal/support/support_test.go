@@ -233,9 +233,27 @@ func TestNoKeyReachesTheArchive(t *testing.T) {
 
 func TestWhatIsMissingIsSaid(t *testing.T) {
 	_, m := collect(t, projectText(0, 0, 0))
-	for _, name := range []string{"a/supervisor.json", "b/log.txt", "b/status.json", "b/events.json", "b/doctor.json"} {
+	for _, name := range []string{"a/supervisor.json", "b/"} {
 		if !slices.ContainsFunc(m.Missing, func(g Gap) bool { return g.File == name && strings.Contains(g.Reason, "bumpless supervise") }) {
 			t.Errorf("%s is not missed for want of a supervisor: %v", name, m.Missing)
+		}
+	}
+}
+
+func TestWhichUnitTheBoxIs(t *testing.T) {
+	dir, data := t.TempDir(), t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, project.FileName), []byte("broken"), 0o600))
+	locate := func(name string) string {
+		units, err := Locate(t.Context(), dir, name, data)
+		return strings.ReplaceAll(fmt.Sprint(units, err), data, "DATA")
+	}
+	silent := []string{locate(""), locate("b")}
+	server, err := api.Serve(data, chattyUnit{})
+	must(t, err)
+	defer server.Close()
+	for i, got := range append(silent, locate(""), locate("b")) {
+		if want := []string{"cannot tell", "{a DATA true} {b DATA false}", "{a DATA false} {b DATA true}", "runs unit a"}[i]; !strings.Contains(got, want) {
+			t.Errorf("case %d gave %q, want %q", i, got, want)
 		}
 	}
 }

@@ -88,7 +88,7 @@ func ImportCheckpoint(cfg *project.Config, own project.Unit, file []byte) (Check
 	b := control.Of(state)
 	b.Mode, b.RestartAt, b.Forces, b.Power = control.Stopped, 0, control.Forces{}, control.Power{}
 	// The history's numbers went on after this checkpoint, so its chain cannot be continued.
-	b.History = control.History{}
+	b.History = control.History{App: b.History.App}
 	return c, store.Seed(own.Data, cfg.Name, own.Name, store.Checkpoint{
 		Deployment: body.Bundle, State: control.Pack(v.rules, state), Position: role.Position{Seq: body.Commit, Clock: body.Clock}, Time: body.Time,
 	})
