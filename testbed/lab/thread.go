@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -62,7 +63,7 @@ func seize(thread int) (unix.Signal, error) {
 	}
 	err := unix.PtraceInterrupt(thread)
 	var status unix.WaitStatus
-	for again := err == nil; again; again = err == unix.EINTR { //nolint:errorlint // a bare errno
+	for again := err == nil; again; again = errors.Is(err, unix.EINTR) {
 		_, err = unix.Wait4(thread, &status, unix.WALL, nil)
 	}
 	if err != nil || status.TrapCause() == unix.PTRACE_EVENT_STOP {
