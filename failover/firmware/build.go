@@ -4,6 +4,7 @@ package firmware
 
 import (
 	"bytes"
+	"cmp"
 	"debug/buildinfo"
 	"errors"
 	"fmt"
@@ -18,7 +19,11 @@ import (
 )
 
 // stamp is set at link time, with -X. Its form lets Inspect find it in a stripped executable.
-var stamp = "bumpless-version-0.0.0-dev;"
+// It has no default, as the linker would leave that in the executable too.
+var stamp string
+
+// unstamped is the version of a build without one.
+const unstamped = "0.0.0-dev"
 
 var stampPattern = regexp.MustCompile(`bumpless-version-(\d[0-9A-Za-z.+-]{0,99});`)
 
@@ -38,7 +43,7 @@ func (b Build) Protocols() wire.Versions { return wire.Versions{Oldest: b.Oldest
 
 // Running is this program's.
 func Running() Build {
-	b := Build{Version: "0.0.0-dev", Arch: runtime.GOARCH, Oldest: wire.Spoken().Oldest, Newest: wire.Spoken().Newest}
+	b := Build{Version: unstamped, Arch: runtime.GOARCH, Oldest: wire.Spoken().Oldest, Newest: wire.Spoken().Newest}
 	if version, err := versionIn([]byte(stamp)); err == nil {
 		b.Version = version
 	}
@@ -82,6 +87,7 @@ func versionIn(data []byte) (version string, err error) {
 		}
 		version = string(match[1])
 	}
+	version = cmp.Or(version, unstamped)
 	return version, checkVersion(version)
 }
 

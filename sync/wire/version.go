@@ -14,12 +14,14 @@ type Versions struct{ Oldest, Newest uint8 }
 const lastWordSince = 2
 
 // stamp is the range that this build speaks, as text that SpokenBy can find even in
-// a stripped executable. A test may narrow it at link time, with -X.
-var stamp = "bumpless-protocols-1-2."
+// a stripped executable. A test may narrow it at link time, with -X. The linker
+// leaves this text in the executable all the same, so one without "default-" overrides it.
+var stamp = "bumpless-protocols-default-1-2."
 
 var (
-	stampPattern = regexp.MustCompile(`bumpless-protocols-(\d+)-(\d+)\.`)
-	spoken       = mustSpeak()
+	stampPattern   = regexp.MustCompile(`bumpless-protocols-(\d+)-(\d+)\.`)
+	defaultPattern = regexp.MustCompile(`bumpless-protocols-default-(\d+)-(\d+)\.`)
+	spoken         = mustSpeak()
 )
 
 func mustSpeak() Versions {
@@ -35,7 +37,11 @@ func Spoken() Versions { return spoken }
 
 // SpokenBy returns those of a bumpless executable, without running it.
 func SpokenBy(executable []byte) (v Versions, err error) {
-	for _, match := range stampPattern.FindAllSubmatch(executable, -1) {
+	matches := stampPattern.FindAllSubmatch(executable, -1)
+	if matches == nil {
+		matches = defaultPattern.FindAllSubmatch(executable, -1)
+	}
+	for _, match := range matches {
 		oldest, oldestErr := strconv.ParseUint(string(match[1]), 10, 8)
 		newest, newestErr := strconv.ParseUint(string(match[2]), 10, 8)
 		found := Versions{uint8(oldest), uint8(newest)}
