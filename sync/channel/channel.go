@@ -44,6 +44,8 @@ type Config struct {
 	Key  [32]byte
 	// Own and Peer are the ends of each path, the best first.
 	Own, Peer []netip.AddrPort
+	// Hasty lets a caller send faster than maxRate on a fast interface, as somebody waits for it.
+	Hasty bool
 }
 
 func (c Config) identity(unit int) (ed25519.PrivateKey, error) {
@@ -114,6 +116,11 @@ func Dial(ctx context.Context, c Config) (net.Conn, error) {
 	try := func(path int) {
 		from := net.TCPAddrFromAddrPort(netip.AddrPortFrom(c.Own[path].Addr(), 0))
 		dialer := tls.Dialer{NetDialer: &net.Dialer{LocalAddr: from, Control: tune}, Config: config}
+		if c.Hasty {
+			dialer.NetDialer.Control = func(network, address string, raw syscall.RawConn) error {
+				return errors.Join(tune(network, address, raw), hasten(raw, c.Own[path].Addr()))
+			}
+		}
 		conn, err := dialer.DialContext(ctx, "tcp", c.Peer[path].String())
 		if err != nil {
 			failed <- err

@@ -73,7 +73,7 @@ func (c *Config) SupervisorChannel(unit int) *channel.Config {
 	for _, n := range c.Networks {
 		cables = append(cables, n.Units)
 	}
-	ends := &channel.Config{Pair: c.Name, Unit: unit, Key: c.Key}
+	ends := &channel.Config{Pair: c.Name, Unit: unit, Key: c.Key, Hasty: true}
 	for _, cable := range cables {
 		ends.Own, ends.Peer = append(ends.Own, netip.AddrPortFrom(cable[unit], port)), append(ends.Peer, netip.AddrPortFrom(cable[1-unit], port))
 	}
