@@ -107,8 +107,9 @@ func compareAlarms(ctx context.Context, primary, standby controller) (alike int,
 func described(l api.AlarmList) map[string]string {
 	texts := make(map[string]string, len(l.Alarms))
 	for _, a := range l.Alarms {
-		a.Value = nil
-		for _, t := range []*time.Time{&a.Changed, &a.Raised, &a.Acknowledged, &a.ShelvedUntil} {
+		// A shelf's end is worked out from the box's clock at each reading.
+		a.Value, a.ShelvedUntil = nil, time.Time{}
+		for _, t := range []*time.Time{&a.Changed, &a.Raised, &a.Acknowledged} {
 			*t = t.UTC()
 		}
 		texts[a.Name] = describe(a)
