@@ -25,6 +25,8 @@ type chaosCommand struct {
 	Seed          *uint64        `placeholder:"N" help:"Chooses each fault's victim, length and place in the cycle (default: a random one)."`
 	NoWitness     bool           `help:"Run two boxes alone, with the field device as their reference point."`
 	KeepAwake     bool           `help:"Keep the processors busy at the lowest priority, which takes most of a hypervisor's delays out of the figures."`
+	Source        string         `placeholder:"DIR" help:"The checkout from which upgrade and bad-upgrade build their firmware (default: the one around the working directory, or this program)."`
+	Firmware      string         `placeholder:"PATH" help:"Another bumpless program, for upgrade to go to in place of one that it builds."`
 	Artifacts     string         `default:"chaos-failures" placeholder:"DIR" help:"Where a failure leaves logs, a pcap and a timeline (default: ${default})."`
 	JUnit         string         `name:"junit" placeholder:"FILE" help:"Also write the result there, as JUnit XML."`
 	JSON          bool           `help:"Print the report as JSON."`
@@ -38,7 +40,7 @@ func (chaosCommand) Help() string {
 func (c chaosCommand) options(cli *kong.Context) (chaos.Options, error) {
 	o := chaos.Options{
 		Scenario: c.Scenario, Rounds: defaultRounds, TakeoverAfter: c.TakeoverAfter, Interval: c.Interval,
-		NoWitness: c.NoWitness, KeepAwake: c.KeepAwake, Artifacts: c.Artifacts, Progress: cli.Stderr,
+		NoWitness: c.NoWitness, KeepAwake: c.KeepAwake, Artifacts: c.Artifacts, Source: c.Source, Firmware: c.Firmware, Progress: cli.Stderr,
 		// 32 bits survive a JSON reader that has only floats.
 		Seed: uint64(rand.Uint32()),
 	}

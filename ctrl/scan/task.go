@@ -85,7 +85,7 @@ func (t *Task) Scan(now time.Duration) error {
 	if t.fault != nil {
 		return t.fault
 	}
-	t.arguments = [2]uint64{uint64(t.index), uint64(now)}
+	t.arguments = [2]uint64{uint64(t.index), uint64(now + skew())}
 	err := t.scan.CallWithStack(t.ctx, t.arguments[:])
 	t.watchdog.stop()
 	publish(&t.divisions, t.probes.divisions)

@@ -47,9 +47,13 @@ type Options struct {
 	Interval      time.Duration
 	Seed          uint64 // chooses each fault's victim, length and place in the cycle
 	NoWitness     bool
-	KeepAwake     bool      // keeps the processors out of their idle state
-	Artifacts     string    // the folder for the evidence of failures; none is kept if it is empty
-	Progress      io.Writer // gets a line for each round; may be nil
+	KeepAwake     bool   // keeps the processors out of their idle state
+	Artifacts     string // the folder for the evidence of failures; none is kept if it is empty
+	// Source is the checkout from which firmware is built. If it is empty, one is looked for.
+	Source string
+	// Firmware is a program for the scenario upgrade, in place of one that it builds.
+	Firmware string
+	Progress io.Writer // gets a line for each round; may be nil
 }
 
 // Validate says what is wrong with the options, in the words of the command line.
@@ -59,6 +63,10 @@ func (o Options) Validate() error {
 		return fmt.Errorf("there is no scenario %q: choose one of %s", o.Scenario, strings.Join(Scenarios(), ", "))
 	case o.NoWitness && s.needsWitness != "":
 		return fmt.Errorf("--no-witness does not cover the scenario %s: %s", s.name, s.needsWitness)
+	case o.Firmware != "" && s.firmware != soundFirmware:
+		return fmt.Errorf("--firmware is for the scenario upgrade, not %s", s.name)
+	case o.Source != "" && (s.firmware == 0 || o.Firmware != ""):
+		return errors.New("--source is for a run that builds firmware: bad-upgrade, upgrade-blackout, or upgrade without --firmware")
 	case o.For < 0:
 		return fmt.Errorf("--for %v: give a time above zero, such as 30m", o.For)
 	case o.For == 0 && o.Rounds < 1:
@@ -80,6 +88,7 @@ type run struct {
 	observer *observer
 	clients  *scada.Clients
 	traffic  *traffic // nil without routing
+	fleet    *fleet   // nil without upgrades
 
 	// These are nil unless the scenario keeps a history, and the last two until it is judged.
 	operators *operators
@@ -114,6 +123,12 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 	}
 	r := &run{Options: o, observer: newObserver(o.TakeoverAfter), gaps: histogram{}, handovers: histogram{}, clientGaps: histogram{}, toSafe: histogram{}}
 	s, _ := scenarioNamed(o.Scenario)
+	if s.firmware > 0 {
+		if r.fleet, err = newFleet(ctx, o); err != nil {
+			return nil, err
+		}
+		defer r.fleet.close()
+	}
 	project, err := r.project(s)
 	if err != nil {
 		return nil, err
@@ -158,6 +173,9 @@ func (r *run) project(s scenario) (fs.FS, error) {
 		return referee.Project(r.Interval, r.TakeoverAfter, 0, 0)
 	}
 	r.observer.referee.KeepScans()
+	if r.fleet != nil {
+		return referee.UpgradeProject(r.Interval, r.TakeoverAfter, r.fleet.project)
+	}
 	return referee.HistoryProject(r.Interval, r.TakeoverAfter)
 }
 
@@ -253,7 +271,7 @@ func (r *run) insist(ctx context.Context, v variation, seed uint64) error {
 		if verdict == nil {
 			r.count(v.name, o)
 			fmt.Fprintf(r.Progress, "%s: %s: %s to %s, gap %.1f ms%s, violations so far %d\n",
-				title, v.name, o.from, o.to, milliseconds(o.gap), o.reroute(), r.accounted)
+				title, v.name, o.from, o.to, milliseconds(o.gap), o.details(), r.accounted)
 			return nil
 		}
 		if r.repeated++; attempt > maxRepeats {

@@ -102,6 +102,10 @@ func (ops *operators) note(deed auditor.Deed, records int, err error) {
 	case errors.Is(err, api.ErrNoAnswer), strings.Contains(err.Error(), "may or may not"):
 		action.Most = 1
 	}
+	ops.expect(action)
+}
+
+func (ops *operators) expect(action auditor.Action) {
 	ops.mu.Lock()
 	defer ops.mu.Unlock()
 	ops.actions = append(ops.actions, action)

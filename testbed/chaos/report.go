@@ -49,6 +49,8 @@ type Report struct {
 	Deploys *Deploys `json:"deploys,omitempty"`
 	// History is left out unless the scenario keeps one.
 	History *History `json:"history,omitempty"`
+	// Upgrades is left out unless the scenario has them.
+	Upgrades *Upgrades `json:"upgrades,omitempty"`
 	// Artifacts are the folders that hold the evidence of the first failed rounds.
 	Artifacts []string `json:"artifacts"`
 	// Findings are the first violations and unverified stretches, in order.
@@ -133,6 +135,9 @@ func (r *run) count(variation string, o outcome) {
 	if o.deploy != nil {
 		r.countDeploy(o.deploy)
 	}
+	if o.job != nil {
+		r.fleet.count(o)
+	}
 }
 
 func (r *run) countDeploy(d *deploy) {
@@ -166,6 +171,7 @@ func (e *Endings) add(held bool) {
 
 func (r *run) report() *Report {
 	seen := r.observer.view()
+	s, _ := scenarioNamed(r.Scenario)
 	violations, unverified, findings := r.observer.verdict()
 	return &Report{
 		Scenario: r.Scenario, Rounds: r.rounds, Violations: violations,
@@ -175,7 +181,7 @@ func (r *run) report() *Report {
 		TakeoverAfterMS: milliseconds(r.TakeoverAfter), IntervalMS: milliseconds(r.Interval), Seed: r.Seed,
 		Witness: !r.NoWitness, Seconds: float64(time.Since(r.observer.began).Milliseconds()) / 1000,
 		Variations: append([]Variation{}, r.variations...), Artifacts: append([]string{}, r.artifacts...), Findings: findings,
-		Deploys: r.deploys, History: r.compared, Traffic: r.traffic.report(), KeepAwake: r.KeepAwake,
+		Deploys: r.deploys, History: r.compared, Upgrades: r.fleet.summary(s), Traffic: r.traffic.report(), KeepAwake: r.KeepAwake,
 	}
 }
 
@@ -230,6 +236,10 @@ func (r *Report) String() string {
 		}
 		spread("gap, ms", r.Gap)
 		spread("handover, ms", r.Handover)
+		if u := r.Upgrades; u != nil {
+			spread("switchover: gap", u.SwitchoverGap)
+			spread("switchover: handover", u.SwitchoverHandover)
+		}
 		spread("client gap, ms", r.ClientGap)
 		spread("safe outputs, ms", r.SafeOutputs)
 		if r.Traffic != nil {
@@ -244,6 +254,10 @@ func (r *Report) String() string {
 		for _, s := range d.Steps {
 			row(s.Name, "%6d %8d %8d", s.Faults, s.Old, s.New)
 		}
+	}
+	if r.Upgrades != nil {
+		b.WriteByte('\n')
+		r.Upgrades.print(row)
 	}
 	if h := r.History; h != nil {
 		b.WriteByte('\n')

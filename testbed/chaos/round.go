@@ -40,12 +40,16 @@ type outcome struct {
 	outage, stall time.Duration
 	toSafe        time.Duration
 	deploy        *deploy // nil unless the round had one
+	job           *job    // nil unless it had an upgrade
 }
 
-func (o outcome) reroute() string {
+func (o outcome) details() string {
 	var text string
+	if o.job != nil {
+		text = ", " + o.job.report.Outcome
+	}
 	if o.outage > 0 {
-		text = fmt.Sprintf(", reroute %.1f ms", milliseconds(o.outage))
+		text += fmt.Sprintf(", reroute %.1f ms", milliseconds(o.outage))
 	}
 	if o.stall > 0 {
 		text += fmt.Sprintf(", stream stalled %.1f ms", milliseconds(o.stall))
@@ -83,6 +87,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 		return outcome{}, t.err
 	}
 	defer t.abandonDeploy()
+	defer t.abandonUpgrade()
 	r.clients.Ask(true)
 	v.play(t)
 	r.clients.Ask(false)
@@ -95,6 +100,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 	t.heal()
 	healed := time.Now()
 	t.awaitDeploy()
+	t.awaitUpgrade()
 	t.settle()
 	t.await(noAddress, "the unit that writes to answer clients on every network", func() bool {
 		return r.observer.writerAnsweredSince(healed) && r.clients.AnsweredSince(healed)
@@ -103,6 +109,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 	t.checkWatchdogs()
 	after := r.observer.view()
 	o := outcome{from: t.before.writer, to: after.writer, gap: after.gap, handover: after.handover, clientGap: r.clients.TakeGap(), outage: outage, toSafe: t.toSafe, deploy: t.deploy}
+	t.judgeUpgrade(&o)
 	if t.restoreTraffic(); t.err == nil && r.traffic != nil {
 		o.stall = r.traffic.stream.TakeStall()
 	}

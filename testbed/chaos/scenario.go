@@ -24,9 +24,17 @@ type scenario struct {
 	// supervised and watchdog are as in rig.Config.
 	supervised bool
 	watchdog   time.Duration
+	// firmware above 0 has the units upgraded. It needs history and supervised.
+	firmware int
 	// unwitnessed, if there are any, are the variations that are played without a witness.
 	unwitnessed []variation
 }
+
+// The values of scenario.firmware.
+const (
+	soundFirmware = 1 + iota
+	faultyFirmware
+)
 
 // A variation is one form of a scenario's fault. Its play injects the fault and waits for
 // proof that it took effect. The round then heals whatever is left broken.
@@ -101,6 +109,12 @@ var scenarios = append(slices.Concat(single, routed), scenario{
 	name: "hang", supervised: true, watchdog: boxWatchdog, variations: hangs,
 }, scenario{
 	name: "power-fail", supervised: true, valve: true, variations: powerFailures,
+}, scenario{
+	name: "upgrade", history: true, supervised: true, firmware: soundFirmware, variations: upgrades,
+}, scenario{
+	name: "bad-upgrade", history: true, supervised: true, firmware: faultyFirmware, variations: badUpgrades(),
+}, scenario{
+	name: "upgrade-blackout", history: true, supervised: true, firmware: faultyFirmware, variations: darkUpgrades(),
 }, scenario{
 	name: "random", needsWitness: "its mixes include partitions, in which " + twoPrimaries, variations: mixes(),
 })

@@ -48,10 +48,12 @@ type trial struct {
 	epoch            uint64
 
 	deploy    *deploy // nil unless the round has one
+	job       *job    // nil unless it has an upgrade
 	repairs   []repair
 	struckAt  time.Time     // when a fault fell, if its step in a deploy is to be counted or a reroute timed
 	askedAt   time.Time     // when a unit was last asked to hand over
 	toSafe    time.Duration // from the last signal of a power failure to the safe output, or 0
+	restarted bool          // the running state may have been lost
 	explained int           // how many changes of writer the faults may cause
 }
 
@@ -141,6 +143,7 @@ func (t *trial) strand(u *rig.Unit) {
 
 // allowRestart says that no running state is left, and has not been since the time at the earliest.
 func (t *trial) allowRestart(since time.Time) {
+	t.restarted = true
 	t.observer.blackout()
 	t.clients.Blackout(since)
 }

@@ -26,6 +26,7 @@ func (t *task) runCycle(tenure uint64, clock time.Duration) {
 	t.scanning, t.excused, t.freed = true, false, nil
 	t.void.Store(false)
 	u.mu.Unlock()
+	u.failInControl()
 	fault := t.image.Scan(clock)
 	t.pacer.Done()
 	u.mu.Lock()

@@ -37,6 +37,7 @@ func (u *unit) runPair() {
 		u.supervise(now)
 		u.tendPower(now)
 		u.showVitals(now)
+		u.failAsStandby()
 		u.changed.Broadcast()
 		u.mu.Unlock()
 		u.link.Wait()

@@ -104,6 +104,7 @@ type unit struct {
 // over if it can. It logs to out, and never waits for it. With fromFolder it starts
 // with the folder's application even if it has stored one.
 func Run(ctx context.Context, cfg *project.Config, index int, fromFolder bool, source clock.Source, out io.Writer) error {
+	failAtStart()
 	sink := newLogSink(out)
 	defer sink.Close()
 	own, wall := cfg.Units[index], newWallClock(source, cfg.Time)

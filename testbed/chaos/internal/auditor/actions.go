@@ -1,6 +1,8 @@
 package auditor
 
 import (
+	"strings"
+
 	"bumpless/historian/journal"
 	"bumpless/historian/query"
 )
@@ -17,7 +19,7 @@ type Action struct {
 type Deed struct {
 	Action  string `json:"action"`
 	Subject string `json:"subject,omitempty"`
-	// Token is the value written, or else the note or comment.
+	// Token is the value written, an upgrade's outcome, or else the note or comment.
 	Token string `json:"token,omitempty"`
 }
 
@@ -28,6 +30,9 @@ func deedOf(e query.Event) (Deed, bool) {
 		return Deed{e.Action, e.Subject, e.To}, true
 	case journal.Control:
 		return Deed{e.Action, e.Subject, ""}, true
+	case journal.Upgrade:
+		outcome, _, _ := strings.Cut(e.Text, ",")
+		return Deed{e.Action, "", outcome}, true
 	default:
 		return Deed{e.Action, e.Subject, e.Text}, e.Action == journal.Note || e.Alarm != nil && e.Kind == query.KindAudit
 	}

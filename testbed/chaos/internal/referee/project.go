@@ -43,8 +43,9 @@ type design struct {
 	Version                          Version
 	VersionRegister, RawLow, RawHigh int
 
-	History bool         // adds alarms, trends and archives
-	Power   *powerDesign // nil without the valve
+	History  bool         // adds alarms, trends and archives
+	Standing *Standing    // nil without that program
+	Power    *powerDesign // nil without the valve
 
 	// Only the later versions have these.
 	LogUsed         int

@@ -16,6 +16,8 @@ import (
 const (
 	// maxFrames are about 20 s of a pair with a 2 ms cycle: a round that waits in vain, and its past.
 	maxFrames = 150_000
+	// bulk is above a jumbo frame. Only TCP that streams, such as firmware, goes beyond it, and would fill the memory.
+	bulk = 10_000
 	// snapLength is the usual one of tcpdump, and above any frame.
 	snapLength = 262144
 )
@@ -23,9 +25,13 @@ const (
 // A Recording holds the latest frames. The zero value is empty.
 type Recording struct{ frames []lab.Frame }
 
-// Add keeps the frames, and drops the oldest beyond the bound.
+// Add keeps the frames that are not bulk, and drops the oldest beyond the bound.
 func (r *Recording) Add(frames []lab.Frame) {
-	r.frames = append(r.frames, frames...)
+	for _, f := range frames {
+		if len(f.Data) <= bulk {
+			r.frames = append(r.frames, f)
+		}
+	}
 	r.drop(max(len(r.frames)-maxFrames, 0))
 }
 
