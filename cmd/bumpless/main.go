@@ -35,6 +35,7 @@ type commands struct {
 	Witness       witnessCommands       `embed:"" group:"Run a witness:"`
 	Network       networkCommands       `embed:"" group:"Use two networks:"`
 	Testbed       testbedCommands       `embed:"" group:"Try it on one machine:"`
+	Usage         usageCommands         `embed:"" group:"Set up a shell:"`
 }
 
 type diagnosisCommands struct {
