@@ -90,6 +90,10 @@ func (c *rnrpCommand) Run(ctx context.Context, con *console) (err error) {
 	}
 	log := slog.New(slog.NewTextHandler(con.err, nil))
 	log.Info("routing", "addresses", cfg.Addresses(), "router", node.Status().Router)
+	defer tellSystemd(ctx, log, func(context.Context) error {
+		node.Status() // waits for a node that is stuck
+		return nil
+	})()
 	logNodeAlarms(ctx, node, log)
 	return nil
 }

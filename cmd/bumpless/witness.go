@@ -76,6 +76,10 @@ func (c *witnessServeCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	defer tellSystemd(ctx, log, func(ctx context.Context) error {
+		_, err := witness.Client{Folder: c.Data}.Status(ctx)
+		return err
+	})()
 	for {
 		select {
 		case <-ctx.Done():
