@@ -1,9 +1,26 @@
 export CGO_ENABLED := 0
 
-.PHONY: build test test-computing test-pairs lint demo
+VERSION := 0.0.0-dev
+ARCHES := amd64 arm64
+BUILD = go build -trimpath -ldflags '-X bumpless/failover/firmware.stamp=bumpless-version-$(VERSION);'
 
+.PHONY: build package test-package test test-computing test-pairs lint demo
+
+# A build falls back on 0.0.0-dev if it cannot read its version.
 build:
-	go build -trimpath -o bin/bumpless ./cmd/bumpless
+	$(BUILD) -o bin/bumpless ./cmd/bumpless
+	@bin/bumpless version | grep -qwF -e '$(VERSION)' || { echo 'VERSION=$(VERSION) is not of the form 1.2.3 or 1.2.3-rc.1' >&2; exit 1; }
+
+package: build
+	set -e; for arch in $(ARCHES); do \
+		GOOS=linux GOARCH=$$arch $(BUILD) -o dist/bumpless_$(VERSION)_$$arch ./cmd/bumpless; \
+		deploy/package.sh $(VERSION) $$arch dist/bumpless_$(VERSION)_$$arch bin/bumpless; \
+	done
+	cd dist && sha256sum bumpless_$(VERSION)_* > SHA256SUMS
+
+# As root. It takes minutes, so "make test" leaves it out.
+test-package: package
+	deploy/check.sh $(VERSION) $(ARCHES)
 
 # These only compute, so they run in the background, on whatever time the others leave.
 COMPUTING := ./ctrl/... ./cmd/internal/store ./testbed/model ./testbed/sim
