@@ -10,11 +10,16 @@ import (
 	"testing"
 
 	"bumpless/failover/firmware"
-	"bumpless/testbed/rig/rigtest"
 )
 
 func TestFromAKeyToAVerifiedBundle(t *testing.T) {
-	program, dir := rigtest.Binary(t), t.TempDir()
+	dir := t.TempDir()
+	program := filepath.Join(dir, "bumpless")
+	// As a release is built: stripped, and with its version from the linker.
+	const flags = "-s -w -X bumpless/failover/firmware.stamp=bumpless-version-1.2.3-rc.1;"
+	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", program, "-ldflags", flags, ".").CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
 	expect := func(exit int, want string, args ...string) []byte {
 		t.Helper()
 		cmd := exec.CommandContext(t.Context(), program, args...)
@@ -37,7 +42,7 @@ func TestFromAKeyToAVerifiedBundle(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if report.Build != build || report.Signer != key.PublicKey {
+	if report.Build != build || build.Version != "1.2.3-rc.1" || report.Signer != key.PublicKey {
 		t.Errorf("the bundle is %+v, the program %+v and the key %s", report, build, key.PublicKey)
 	}
 	if info, err := os.Stat(filepath.Join(dir, "site.key")); err != nil || info.Mode().Perm() != 0o600 {
