@@ -7,10 +7,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"bumpless/cmd/internal/project"
 	"bumpless/cmd/internal/table"
+	"bumpless/historian/journal"
 	"bumpless/historian/query"
 	"bumpless/net/api"
 )
@@ -92,7 +94,8 @@ func verificationText(name string, v query.Verification) string {
 	case v.Records == 0:
 		fmt.Fprintf(&text, "The audit trail of %s is empty.\n", name)
 	default:
-		fmt.Fprintf(&text, "The audit trail of %s is intact: %d records, from %d to %d.\n", name, v.Records, v.First, v.Last)
+		dropped := slices.ContainsFunc(v.Findings, func(f journal.Finding) bool { return f.What == journal.Dropped })
+		fmt.Fprintf(&text, "The audit trail of %s %s: %d records, from %d to %d.\n", name, either(dropped, "is unaltered, but has a recorded gap", "is intact"), v.Records, v.First, v.Last)
 		if len(v.Confirmed) > 0 {
 			fmt.Fprintf(&text, "It holds the heads known to: %s.\n", strings.Join(v.Confirmed, ", "))
 		}
