@@ -50,16 +50,20 @@ func (s *Set) layOut(tasks, systemSlots int) {
 }
 
 type binder struct {
-	app      *app.Application
-	chatter  int
-	alarms   []alarm
-	names    map[string]bool // in upper case
-	problems []Problem
-	index    int // of the declaration in hand, or -1
+	app       *app.Application
+	chatter   int
+	qualities map[string]string
+	alarms    []alarm
+	names     map[string]bool // in upper case
+	problems  []Problem
+	index     int // of the declaration in hand, or -1
 }
 
 func gather(p *Plan, a *app.Application) *binder {
-	b := &binder{app: a, chatter: *cmp.Or(p.Chatter, new(DefaultChatter)), names: map[string]bool{}, index: -1}
+	b := &binder{app: a, chatter: *cmp.Or(p.Chatter, new(DefaultChatter)), qualities: map[string]string{}, names: map[string]bool{}, index: -1}
+	for _, q := range p.Qualities {
+		b.qualities[q.Input] = q.Variable
+	}
 	b.inRange("chatter", int64(b.chatter), MaxChatter)
 	b.inRange("max_shelve", int64(p.MaxShelve), int64(MaxTime))
 	b.blocks()

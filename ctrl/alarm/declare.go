@@ -138,7 +138,7 @@ type expansion struct {
 func (x expansion) alarm(d *Declaration, v app.Variable) alarm {
 	det := &detector{
 		onDelay: d.OnDelay, offDelay: d.OffDelay, holdOnBad: d.HoldOnBad,
-		quality: x.variable("quality", d.Quality, needQuality), disable: x.variable("disable", d.Disable, needBool), time: x.variable("time", d.Time, needTime),
+		quality: x.variable("quality", cmp.Or(d.Quality, x.qualities[v.Name]), needQuality), disable: x.variable("disable", d.Disable, needBool), time: x.variable("time", d.Time, needTime),
 		deadbands: [...]operand{x.operand("high_deadband", d.HighDeadband), x.operand("low_deadband", d.LowDeadband)},
 	}
 	a := alarm{task: x.app.Watcher(v), input: operandOf(v), detector: det, settings: settings{

@@ -31,6 +31,14 @@ type Plan struct {
 	MaxShelve time.Duration `json:"max_shelve_ns,omitempty"`
 	// Chatter is how many unacknowledged returns suppress an alarm: nil for the default, 0 for never.
 	Chatter *int `json:"chatter,omitempty"`
+	// Qualities are for the alarms that name none.
+	Qualities []Quality `json:"qualities,omitempty"`
+}
+
+// Quality names the quality variable that the I/O map gives to an input.
+type Quality struct {
+	Input    string `json:"input"`
+	Variable string `json:"variable"`
 }
 
 // A Kind says what raises an alarm.

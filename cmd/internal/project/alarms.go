@@ -9,6 +9,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"bumpless/ctrl/alarm"
+	"bumpless/io/image"
 )
 
 // declaredAlarms is the plan as the file gives it, with the places to blame.
@@ -103,7 +104,7 @@ func (l *loader) operand(n *node) alarm.Operand {
 	return alarm.Operand{}
 }
 
-func (r resolver) alarms(d *declaredAlarms) alarm.Plan {
+func (r resolver) alarms(d *declaredAlarms, io *image.Map) alarm.Plan {
 	said := map[problem]bool{} // deadband stands for two settings
 	for _, p := range alarm.Check(&d.Plan, r.app) {
 		at := r.root
@@ -118,7 +119,15 @@ func (r resolver) alarms(d *declaredAlarms) alarm.Plan {
 			said[key] = true
 		}
 	}
-	return d.Plan
+	plan := d.Plan
+	for _, device := range io.Devices {
+		for _, p := range device.Inputs {
+			if p.Quality.Variable != "" && len(plan.Alarms) > 0 {
+				plan.Qualities = append(plan.Qualities, alarm.Quality{Input: p.Variable, Variable: p.Quality.Variable})
+			}
+		}
+	}
+	return plan
 }
 
 func (d *Deployment) validateAlarms() error {

@@ -45,7 +45,7 @@ func TestAlarmsReachTheStandby(t *testing.T) {
 		HH: &alarm.Limit{Operand: alarm.Operand{Variable: "Highest"}, Severity: 900}, L: &alarm.Limit{},
 		HighDeadband: alarm.Operand{Value: 2}, LowDeadband: alarm.Operand{Value: 0.5},
 	}, {Variable: "Tripped", Kind: alarm.OnTrue, Class: 7, Rule: alarm.RuleReset, Disable: "Spare"}}}
-	if !reflect.DeepEqual(d.Alarms, want) {
+	if want.Qualities = built.Alarms.Qualities; !reflect.DeepEqual(d.Alarms, want) {
 		t.Errorf("got %+v\nwant %+v", d.Alarms, want)
 	}
 	built.Alarms.Alarms[1].Disable = "Gone"

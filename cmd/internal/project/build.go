@@ -41,7 +41,7 @@ func (c *Config) build(problems *report) (*Deployment, error) {
 	d := &Deployment{App: a, IO: c.resolve(r), Policy: c.tasks.resolve(a, problems)}
 	d.Connections = c.connectionSettings()
 	d.Exchange = c.exchange.Plan
-	d.Alarms = r.alarms(&c.alarms)
+	d.Alarms = r.alarms(&c.alarms, &d.IO)
 	d.Trends = r.trends(c.trends)
 	d.Archives, d.Audit = r.archives(c.archives), r.audit(c.unaudited)
 	if err := problems.err(); err != nil {
