@@ -45,14 +45,13 @@ func (f *Fence) install(config Config) error {
 		return fmt.Errorf("look for an earlier gate: %w", err)
 	}
 	mark := markBase | handle&markPairMask | (lastRun+1)&markRunMask
-	program, shared, err := load(config, mark)
+	program, err := f.load(config, mark)
 	if errors.Is(err, unix.EPERM) {
 		return errors.New("the kernel's gate needs CAP_BPF and CAP_NET_ADMIN: grant them, or run as root")
 	} else if err != nil {
 		return fmt.Errorf("load the gate, which needs Linux 5.8 or later: %w", err)
 	}
 	defer program.Close()
-	f.lease = shared
 
 	// An earlier gate on an interface no longer named would drop this run's
 	// writes for ever, and removing it would free its own run's.
@@ -144,27 +143,29 @@ func findEarlier(handle uint32) (gated []netlink.Link, run uint32, err error) {
 
 // load gives the gate a map of its own, which no other run can extend. The
 // page is never unmapped, so that no method of Fence can race with Close.
-func load(config Config, mark uint32) (*ebpf.Program, *lease, error) {
+func (f *Fence) load(config Config, mark uint32) (*ebpf.Program, error) {
 	const size = unsafe.Sizeof(lease{})
 	shared, err := ebpf.NewMap(&ebpf.MapSpec{
 		Name: "bumpless_lease", Type: ebpf.Array, KeySize: 4, ValueSize: uint32(size), MaxEntries: 1, Flags: unix.BPF_F_MMAPABLE,
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	defer shared.Close()
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
 		Name: "bumpless_fence", Type: ebpf.SchedCLS, Instructions: gate(config, mark, shared.FD()),
 	})
 	if err != nil {
-		return nil, nil, err
+		shared.Close()
+		return nil, err
 	}
-	page, err := unix.Mmap(shared.FD(), 0, int(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
+	page, err := mapLease(shared.FD())
 	if err != nil {
 		program.Close()
-		return nil, nil, err
+		shared.Close()
+		return nil, err
 	}
-	return program, (*lease)(unsafe.Pointer(&page[0])), nil
+	f.shared, f.lease = shared, (*lease)(unsafe.Pointer(&page[0]))
+	return program, nil
 }
 
 // attach adds the gate, or swaps it in one step for the filter with the same handle.

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"sync/atomic"
 	"time"
+
+	"github.com/cilium/ebpf"
 )
 
 // guard is how long before the kernel's gate Open turns false: enough for a
@@ -28,16 +30,20 @@ type Config struct {
 	MACs       []net.HardwareAddr // the pair's virtual MACs
 }
 
-// A lease is the memory that the process shares with the gate.
+// A lease is the memory that the process shares with the gate, and with a Revoker.
+// That may be of an older build, so fields are only ever added at the end.
 type lease struct {
 	deadline atomic.Int64
 	dropped  atomic.Uint64
+	// writing counts the writes under way. One without an answer may land until doubtUntil.
+	writing, doubtUntil atomic.Int64
 }
 
 // A Fence holds a lease. All its methods are safe for concurrent use, and none
 // blocks, allocates or makes a system call.
 type Fence struct {
 	lease  *lease
+	shared *ebpf.Map // holds the lease; nil without the gate
 	lapses atomic.Uint64
 	mark   uint32
 	kernel error

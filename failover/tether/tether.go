@@ -21,13 +21,22 @@ const (
 	// kindPulse has the time to the next, in nanoseconds, as 8 bytes.
 	kindPulse = 1
 	pulseSize = 10
+	// kindWill has a testament as JSON, and descriptors.
+	kindWill = 2
 )
 
 // A Child is the controller's end.
 type Child struct {
 	fd       int
 	orphaned atomic.Bool
+	// page is private if pageErr says why it cannot be shared.
+	page    *page
+	pageFD  int
+	pageErr error
 }
+
+// robust must stay where it is until the process ends.
+var robust robustList
 
 // Inherit returns nil without a supervisor. The descriptor is not passed on to other programs.
 func Inherit() *Child {
@@ -37,7 +46,11 @@ func Inherit() *Child {
 	}
 	os.Unsetenv(variable)
 	unix.CloseOnExec(fd)
-	return &Child{fd: fd}
+	c := &Child{fd: fd}
+	if c.page, c.pageFD, c.pageErr = newPage(); c.pageErr != nil {
+		c.page = new(page)
+	}
+	return c
 }
 
 // Pulse says that all is making progress, and that the next pulse comes within this long. It never waits.

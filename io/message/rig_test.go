@@ -30,9 +30,11 @@ var (
 
 type testFence struct{ closed atomic.Bool }
 
-func (f *testFence) Open() bool   { return !f.closed.Load() }
-func (*testFence) Lapses() uint64 { return 0 }
-func (*testFence) Mark() uint32   { return 0 }
+func (f *testFence) Open() bool          { return !f.closed.Load() }
+func (*testFence) Lapses() uint64        { return 0 }
+func (*testFence) Writing()              {}
+func (*testFence) Written(time.Duration) {}
+func (*testFence) Mark() uint32          { return 0 }
 
 // A rig is a unit whose cycles and releases the test makes, on testdata/blocks.st.
 type rig struct {

@@ -32,7 +32,7 @@ func (m *Master) Bind(devices []image.Device) *Binding {
 		}
 		ln, running := m.lines[endpoint]
 		if !running {
-			ln = newLine(endpoint, m.leading, m.fieldDelay)
+			ln = newLine(endpoint, m.fence, m.leading, m.fieldDelay)
 			m.lines[endpoint] = ln
 		}
 		ln.add(d)

@@ -81,8 +81,20 @@ func (ln *line) loseFlight() {
 		d.station.writeFrom = time.Now().Add(ln.fieldDelay)
 		d.out.restart()
 	}
-	ln.flight = flight{}
+	ln.endFlight(false)
 	ln.progress.Broadcast()
+}
+
+// endFlight ends the write in flight, if there is one. landed says that it can have no further effect.
+func (ln *line) endFlight(landed bool) {
+	switch d := ln.flight.device; {
+	case d == nil:
+	case landed:
+		ln.fence.Written(0)
+	default:
+		ln.fence.Written(d.config.Timeout + ln.fieldDelay)
+	}
+	ln.flight = flight{}
 }
 
 // doubt notes a write without a clear answer. The device's timeout is the

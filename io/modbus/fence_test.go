@@ -215,3 +215,23 @@ func TestNoWriteWithoutTheMark(t *testing.T) {
 	r.expectFault("CAP_NET_ADMIN")
 	r.expectNoWrite()
 }
+
+func TestTheFenceKnowsOfEveryWriteOnItsWay(t *testing.T) {
+	r := newRig(t).start().lead()
+	r.release(1)
+	r.expectWrite(1)
+	if n := r.fence.writing.Load(); n != 1 {
+		t.Fatalf("%d writes are counted while the device holds one", n)
+	}
+	r.confirm()
+	eventually(t, "the answer counts", func() bool { return r.fence.writing.Load() == 0 })
+	r.release(2)
+	for r.next(); r.request[7] != 16; r.next() {
+		r.answer(1)
+	}
+	if r.fence.doubts.Load() != 0 {
+		t.Fatal("an answered write is in doubt")
+	}
+	r.StandDown()
+	eventually(t, "the aborted write is in doubt", func() bool { return r.fence.writing.Load() == 0 && r.fence.doubts.Load() == 1 })
+}

@@ -17,6 +17,7 @@ const leadGrace = time.Millisecond
 // A line is what the master's callers share with the worker of one endpoint.
 type line struct {
 	endpoint   string
+	fence      Fence
 	fieldDelay time.Duration
 	// wake tells the worker that there may be something to send.
 	wake chan struct{}
@@ -64,9 +65,9 @@ type flight struct {
 	abandoned bool
 }
 
-func newLine(endpoint string, leading bool, fieldDelay time.Duration) *line {
+func newLine(endpoint string, fence Fence, leading bool, fieldDelay time.Duration) *line {
 	ln := &line{
-		endpoint: endpoint, leading: leading, fieldDelay: fieldDelay, stations: map[uint8]*station{},
+		endpoint: endpoint, fence: fence, leading: leading, fieldDelay: fieldDelay, stations: map[uint8]*station{},
 		wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1), check: make(chan struct{}, 1), cancelDial: func() {},
 	}
 	ln.progress.L = &ln.mu

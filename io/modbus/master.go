@@ -19,6 +19,10 @@ type Fence interface {
 	Lapses() uint64
 	// Mark is the SO_MARK of the kernel gate, or 0 if there is none.
 	Mark() uint32
+	// Writing comes before each write's look at Open, and Written after its end.
+	// doubt is how long it may yet take effect, or 0.
+	Writing()
+	Written(doubt time.Duration)
 }
 
 // Master keeps one connection to each endpoint that a Binding uses, on a goroutine

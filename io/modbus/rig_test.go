@@ -46,9 +46,19 @@ func drain(t testing.TB, m *bound) bool {
 }
 
 type testFence struct {
-	closed atomic.Bool
-	lapses atomic.Uint64
-	mark   uint32
+	closed          atomic.Bool
+	lapses          atomic.Uint64
+	mark            uint32
+	writing, doubts atomic.Int64
+}
+
+func (f *testFence) Writing() { f.writing.Add(1) }
+
+func (f *testFence) Written(doubt time.Duration) {
+	if doubt > 0 {
+		f.doubts.Add(1)
+	}
+	f.writing.Add(-1)
 }
 
 func (f *testFence) Open() bool     { return !f.closed.Load() }

@@ -85,6 +85,7 @@ func (ln *line) choose(lapses uint64, steps *[256]step) (t turn, idle time.Durat
 	t.unit, t.term, t.epoch, t.began = d.config.UnitID, ln.term, d.out.epoch, a.now
 	if t.isWrite() {
 		ln.flight = flight{device: d, lapses: lapses}
+		ln.fence.Writing()
 	}
 	ln.link.Resume()
 	ln.link.vetoed.Store(false)

@@ -35,7 +35,7 @@ func (ln *line) settle(t *turn, o outcome) {
 	ln.mu.Lock()
 	defer ln.mu.Unlock()
 	defer ln.progress.Broadcast()
-	ln.flight = flight{}
+	ln.endFlight(o.answered && !o.refusal.inconclusive())
 	ln.link.Resume() // the reply came first
 	d, quality := t.device, image.Refused
 	if errors.Is(o.err, errUnsure) {

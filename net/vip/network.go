@@ -121,10 +121,11 @@ func (n *network) take(h *netlink.Handle) error {
 
 func (n *network) drop(h *netlink.Handle) error {
 	n.held = false
-	return errors.Join(
-		unlessGone(h.RouteDel(n.route())),
-		unlessGone(h.LinkSetARPOff(n.device)),
-		unlessGone(h.AddrDel(n.device, n.address())))
+	return errors.Join(unlessGone(h.RouteDel(n.route())), n.silence(h))
+}
+
+func (n *network) silence(h *netlink.Handle) error {
+	return errors.Join(unlessGone(h.LinkSetARPOff(n.device)), unlessGone(h.AddrDel(n.device, n.address())))
 }
 
 // remove undoes as much of prepare as was done.

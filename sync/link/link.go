@@ -119,6 +119,9 @@ func (s *socket) send(frame []byte) {
 // SendPeer sends on one path.
 func (l *Link) SendPeer(path int, frame []byte) { l.sockets[path].send(frame) }
 
+// Descriptor is the socket of a path.
+func (l *Link) Descriptor(path int) int { return l.sockets[path].fd }
+
 // SendWitness sends to every address of the witness.
 func (l *Link) SendWitness(frame []byte) {
 	for i := l.paths; i < len(l.sockets); i++ {

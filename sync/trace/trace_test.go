@@ -139,6 +139,7 @@ func TestLines(t *testing.T) {
 		{datagram(witness.SealRequest(header(wire.UnitB, 1), wire.Request{Op: wire.Note, Epoch: 4})), tank, "tank b note epoch 4 box 0000000000000000\n"},
 		{datagram(codec(tank.Key).SealRequest(header(wire.UnitB, 1), wire.Request{})), tank, "BAD SIGNATURE\n"},
 		{datagram(witness.SealReply(header(wire.UnitB, 1), wire.Reply{Op: wire.Claim, Epoch: 5, Holder: 10})), tank, "witness refuses claim: epoch 5 box 000000000000000a\n"},
+		{datagram(codec(tank.Key).SealLastWord(header(wire.UnitA, 0), wire.LastWord{Wait: 4 * time.Millisecond})), tank, "tank a LAST WORD: its writes have landed in 4ms\n"},
 		{announcement(1, 10), tank, "tank arp announcement: 192.0.2.10 is at 02:00:00:00:00:01\n"},
 		{announcement(1, 77), nil, "192.0.2.77 is at 02:00:00:00:00:01\n"},
 		{announcement(1, 77), tank, ""},

@@ -76,6 +76,7 @@ func (u *unit) load(v *version) (*application, error) {
 		engine.Close()
 		return nil, err
 	}
+	u.amendWill(a)
 	a.observer, a.unaudited = u.newObserver(a), v.Audit.Ignored(v.App)
 	a.shared = u.newExchangePort(a)
 	a.ports = append(a.ports, a.shared)

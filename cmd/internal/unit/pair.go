@@ -31,6 +31,7 @@ func (u *unit) runPair() {
 		u.link.Receive(frames{u})
 		u.followClocks()
 		u.readPower(now)
+		u.tendWill()
 		u.machine.SetHealth(u.health())
 		u.wakeAt = u.machine.Tick(now)
 		u.link.WakeAt(u.wakeAt)

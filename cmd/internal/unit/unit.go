@@ -187,6 +187,7 @@ func (u *unit) start(contents store.Contents, first *version) error {
 	}
 	u.mu.Unlock()
 
+	u.bequeath()
 	if err := u.watchCarrier(); err != nil {
 		return err
 	}
