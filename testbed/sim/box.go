@@ -32,6 +32,8 @@ type box struct {
 	cannotLoad bool
 	cut        cables
 	connection connection
+	firmware   wire.Versions
+	lastWord   []byte // the latest that was sent
 
 	process *process // nil while it is off
 	frozen  bool
@@ -59,7 +61,8 @@ func (b *box) start() {
 	}
 	// The clock starts anew with the box, so readings from before mean nothing.
 	b.origin = b.between(time.Second, time.Hour) - time.Duration(float64(b.now)*b.rate)
-	b.connection.gate = 0
+	b.connection.gate, b.connection.queued = 0, nil
+	b.firmware = b.anyFirmware(b.firmware)
 	b.process = newProcess(b)
 	b.process.begin()
 }

@@ -21,7 +21,12 @@ func (p *process) Fence(until time.Duration) {
 }
 
 // abort resets the connection: what the kernel still holds is never sent.
-func (p *process) abort() { p.connection.queued, p.unanswered = nil, nil }
+func (p *process) abort() {
+	if p.unanswered != nil {
+		p.will.doubtUntil = p.now + fieldDelay
+	}
+	p.connection.queued, p.unanswered = nil, nil
+}
 
 func (p *process) Lead() {
 	p.leading = true

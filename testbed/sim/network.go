@@ -13,6 +13,8 @@ type weather struct {
 	loss, duplicate, delay float64
 	// replay repeats a datagram much later, as a recording would.
 	replay float64
+	// slowField has every write take up to field_delay.
+	slowField bool
 }
 
 // cables says which of a unit's ways out and in are dead.
@@ -76,6 +78,9 @@ func (n *witnessNode) receive(from *box, frame []byte) {
 func (n *witnessNode) set(up bool) {
 	n.up = up
 	n.starts++
+	if len(n.builds) > 0 && n.chance(0.2) {
+		n.codec.Limit(n.anyFirmware(wire.Spoken()))
+	}
 }
 
 // retransmitAfter stands for TCP's timer. It is shorter than Linux's, to fit more into a run.
@@ -101,7 +106,7 @@ func (b *box) transmit(w *write) {
 	}
 	c.queued = nil
 	delay := b.between(200*us, 400*us)
-	if b.chance(b.weather.delay) {
+	if b.weather.slowField || b.chance(b.weather.delay) {
 		delay = b.between(0, fieldDelay*9/10)
 	}
 	c.landsAt = max(c.landsAt, b.now+delay)

@@ -33,6 +33,7 @@ type process struct {
 	followed int
 	voted    bool // the judge has seen a vote reach this process
 	lease    time.Duration
+	will     will
 
 	pending, unanswered *write
 	drained             func()
@@ -44,6 +45,8 @@ func newProcess(b *box) *process {
 	p := &process{box: b, app: b.disk.app, stored: b.disk.state, storedApp: b.disk.app}
 	boot := role.Boot{ID: b.rand.Uint64() | 1, Box: b.disk.id, Record: b.disk.record, Stored: b.disk.position}
 	p.machine = role.New(b.config(b.index), boot, p, b.clock())
+	p.will.busy, p.will.quiet = p.machine.LastWords()
+	p.will.doubtUntil = b.now + takeoverAfter
 	if p.app != nil {
 		p.machine.SetApplication(b.clock(), p.app, b.sizeOf(p.app))
 	}

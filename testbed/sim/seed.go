@@ -6,6 +6,8 @@ import (
 	"io"
 	"math/rand/v2"
 	"time"
+
+	"bumpless/sync/wire"
 )
 
 // recoveryLimit is how long a pair gets to return to sync once faults stop.
@@ -51,6 +53,10 @@ func randomSetup(random *rand.Rand, witness bool) setup {
 	}
 	if random.IntN(8) == 0 {
 		s.paths = 3
+	}
+	if n := random.IntN(10); n < 3 {
+		only := uint8(1 + n/2)
+		s.builds = []wire.Versions{wire.Spoken(), {Oldest: only, Newest: only}}
 	}
 	app := bytes.Repeat([]byte("app"), 500)
 	s.apps = [2][]byte{app, app}
@@ -124,8 +130,8 @@ func (w *world) anyFault(b *box, lasts time.Duration) {
 		w.fault("the witness is down", lasts, func() { w.witness.set(true) })
 		w.witness.set(false)
 	case 11:
-		w.weather = weather{w.rand.Float64() / 2, w.rand.Float64() / 4, w.rand.Float64() / 4, w.rand.Float64() / 4}
-		w.fault(fmt.Sprintf("weather %.2f", w.weather), 2*lasts, func() { w.weather = weather{} })
+		w.weather = weather{w.rand.Float64() / 2, w.rand.Float64() / 4, w.rand.Float64() / 4, w.rand.Float64() / 4, w.chance(0.5)}
+		w.fault(fmt.Sprintf("weather %v", w.weather), 2*lasts, func() { w.weather = weather{} })
 	case 12:
 		b.slowDisk = true
 		w.fault("slow disk on "+b.name(), 2*lasts, func() { b.slowDisk = false })
@@ -203,8 +209,19 @@ func (w *world) atSomeStep(b *box, fault func()) {
 }
 
 func (w *world) crashFor(b *box, lasts time.Duration) {
-	w.fault("crash of "+b.name(), lasts, b.start)
-	b.crash()
+	if w.chance(0.5) {
+		w.fault("crash of "+b.name(), lasts, b.start)
+		b.crash()
+		return
+	}
+	w.fault("kill of "+b.name(), lasts, b.start)
+	b.kill()
+	// A recording may turn up at any time, also once a later start is in control.
+	w.after(lasts+w.span(200*ms), func() {
+		if b.lastWord != nil {
+			b.sayLastWord()
+		}
+	})
 }
 
 func (w *world) freezeFor(b *box, lasts time.Duration) {

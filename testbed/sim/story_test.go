@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"bumpless/sync/wire"
 )
 
 var update = flag.Bool("update", false, "rewrite the output in testdata")
@@ -83,6 +85,13 @@ func (w *world) obey(words []string) bool {
 				w.note(b.name(), fmt.Sprintf("runs %q, and has stored %q", b.process.app, b.disk.app))
 			}
 		}
+	case "witness 2-2":
+		w.witness.codec.Limit(wire.Versions{Oldest: 2, Newest: 2})
+	case "protocol":
+		for _, b := range w.units {
+			s := b.process.machine.Status(b.clock())
+			w.note(b.name(), fmt.Sprintf("is %s, and speaks version %d", s.State, s.Version))
+		}
 	case "status":
 		for _, b := range w.units {
 			if b.process != nil {
@@ -106,6 +115,13 @@ func (b *box) obey(verb string, objects []string) bool {
 		b.start()
 	case "crash":
 		b.crash()
+	case "kill":
+		b.kill()
+	case "replay":
+		b.sayLastWord()
+	case "firmware":
+		_, err := fmt.Sscanf(objects[0], "%d-%d", &b.firmware.Oldest, &b.firmware.Newest)
+		return err == nil
 	case "freeze":
 		b.freeze()
 	case "thaw":

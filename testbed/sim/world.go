@@ -42,6 +42,10 @@ type setup struct {
 	apps [2][]byte
 	// jitter varies every delay and clock. Without it a run reads as a plain story.
 	jitter bool
+	// builds, if there are any, are what a unit or the witness may have at each start.
+	builds []wire.Versions
+	// hasty supervisors always say that no write is on its way.
+	hasty bool
 }
 
 type world struct {
@@ -74,7 +78,7 @@ func newWorld(s setup, random *rand.Rand, trace io.Writer) *world {
 
 func (w *world) config(index int) role.Config {
 	c := role.Config{
-		Unit: wire.Sender(index), Pair: pair, Key: pairKey, Paths: w.paths,
+		Unit: wire.Sender(index), Pair: pair, Key: pairKey, Paths: w.paths, Versions: w.units[index].firmware,
 		TakeoverAfter: takeoverAfter, Lease: takeoverAfter - fieldDelay - takeoverAfter/20, FieldDelay: fieldDelay,
 		StartWait: 2 * takeoverAfter, HoldOff: 200 * ms,
 	}
