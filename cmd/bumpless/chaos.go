@@ -24,6 +24,7 @@ type chaosCommand struct {
 	Interval      time.Duration  `default:"2ms" help:"The application's cycle."`
 	Seed          *uint64        `placeholder:"N" help:"Chooses each fault's victim, length and place in the cycle (default: a random one)."`
 	NoWitness     bool           `help:"Run two boxes alone, with the field device as their reference point."`
+	Unsupervised  bool           `help:"Run the scenario kill without supervisors, so that no last word cuts the timeout short."`
 	KeepAwake     bool           `help:"Keep the processors busy at the lowest priority, which takes most of a hypervisor's delays out of the figures."`
 	Source        string         `placeholder:"DIR" help:"The checkout from which upgrade and bad-upgrade build their firmware (default: the one around the working directory, or this program)."`
 	Firmware      string         `placeholder:"PATH" help:"Another bumpless program, for upgrade to go to in place of one that it builds."`
@@ -40,7 +41,8 @@ func (chaosCommand) Help() string {
 func (c chaosCommand) options(cli *kong.Context) (chaos.Options, error) {
 	o := chaos.Options{
 		Scenario: c.Scenario, Rounds: defaultRounds, TakeoverAfter: c.TakeoverAfter, Interval: c.Interval,
-		NoWitness: c.NoWitness, KeepAwake: c.KeepAwake, Artifacts: c.Artifacts, Source: c.Source, Firmware: c.Firmware, Progress: cli.Stderr,
+		NoWitness: c.NoWitness, Unsupervised: c.Unsupervised,
+		KeepAwake: c.KeepAwake, Artifacts: c.Artifacts, Source: c.Source, Firmware: c.Firmware, Progress: cli.Stderr,
 		// 32 bits survive a JSON reader that has only floats.
 		Seed: uint64(rand.Uint32()),
 	}

@@ -47,6 +47,7 @@ type Options struct {
 	Interval      time.Duration
 	Seed          uint64 // chooses each fault's victim, length and place in the cycle
 	NoWitness     bool
+	Unsupervised  bool   // runs the scenario kill without supervisors
 	KeepAwake     bool   // keeps the processors out of their idle state
 	Artifacts     string // the folder for the evidence of failures; none is kept if it is empty
 	// Source is the checkout from which firmware is built. If it is empty, one is looked for.
@@ -67,6 +68,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("--firmware is for the scenario upgrade, not %s", s.name)
 	case o.Source != "" && (s.firmware == 0 || o.Firmware != ""):
 		return errors.New("--source is for a run that builds firmware: bad-upgrade, upgrade-blackout, or upgrade without --firmware")
+	case o.Unsupervised && s.supervised && s.name != "kill":
+		return fmt.Errorf("--unsupervised: the scenario %s needs the supervisors", s.name)
 	case o.For < 0:
 		return fmt.Errorf("--for %v: give a time above zero, such as 30m", o.For)
 	case o.For == 0 && o.Rounds < 1:
@@ -135,7 +138,7 @@ func Run(ctx context.Context, o Options) (_ *Report, err error) {
 	}
 	if r.rig, err = rig.New(rig.Config{
 		Binary: o.Binary, Project: project, Process: r.observer, Witness: !o.NoWitness, Networks: 2, Areas: s.areas,
-		Supervised: s.supervised, Watchdog: s.watchdog,
+		Supervised: s.supervised && !o.Unsupervised, Watchdog: s.watchdog,
 	}); err != nil {
 		return nil, err
 	}

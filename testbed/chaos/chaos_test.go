@@ -58,6 +58,9 @@ func TestEveryVariation(t *testing.T) {
 	for _, s := range single {
 		t.Run(s.name, func(t *testing.T) {
 			o := options(t, s.name, max(len(s.variations), 2))
+			if s.name == "kill" {
+				o.TakeoverAfter = 400 * time.Millisecond // no stall can pass for this
+			}
 			report := mustPass(t, o)
 			if len(report.Variations) != len(s.variations) {
 				t.Errorf("played only %v", report.Variations)
@@ -65,12 +68,28 @@ func TestEveryVariation(t *testing.T) {
 			if d := report.Deploys; (d != nil) != (s.name == "online-change") || d != nil && (d.New == 0 || d.Old+d.New != report.Rounds) {
 				t.Errorf("the deploys are miscounted\n%v", report)
 			}
-			// No successor may write before the old primary's lease is over.
-			if least := milliseconds(o.TakeoverAfter / 2); (s.name == "kill" || s.name == "power-cut") && report.Gap.Median < least {
-				t.Errorf("a gap under %v ms cannot be a takeover's\n%v", least, report)
+			if s.name == "power-cut" {
+				mustWaitOutTheLease(t, o, report)
+			}
+			if s.name == "kill" && report.Gap.Median >= milliseconds(o.TakeoverAfter) {
+				t.Errorf("the last word did not spare the timeout\n%v", report)
 			}
 		})
 	}
+}
+
+// Without a last word, no successor may write before the old primary's lease is over.
+func mustWaitOutTheLease(t *testing.T, o Options, report *Report) {
+	t.Helper()
+	if least := milliseconds(o.TakeoverAfter / 2); report.Gap.Median < least {
+		t.Errorf("a gap under %v ms cannot be a takeover's\n%v", least, report)
+	}
+}
+
+func TestAKillWithoutASupervisor(t *testing.T) {
+	o := options(t, "kill", 1)
+	o.Unsupervised = true
+	mustWaitOutTheLease(t, o, mustPass(t, o))
 }
 
 func TestRandom(t *testing.T) {
@@ -83,7 +102,7 @@ func TestRandom(t *testing.T) {
 
 func TestWithoutAWitness(t *testing.T) {
 	for _, s := range scenarios {
-		if s.areas > 0 || s.supervised {
+		if s.areas > 0 || s.supervised && s.name != "kill" {
 			continue // they ask little of a witness, and are slow
 		}
 		t.Run(s.name, func(t *testing.T) {

@@ -48,7 +48,7 @@ const twoPrimaries = "two boxes that lose each other, while both still reach the
 
 // single are the scenarios of one fault, from which "random" makes its mixes.
 var single = []scenario{
-	{name: "kill", variations: []variation{{"primary killed", changes, takeoverAfter((*trial).kill)}}},
+	{name: "kill", supervised: true, variations: []variation{{"primary killed", changes, takeoverAfter((*trial).kill)}}},
 	{name: "power-cut", variations: []variation{{"primary loses power", changes, takeoverAfter((*trial).cutPower)}}},
 	{name: "switchover", variations: []variation{{"switchover", changes, switchover}}},
 	{name: "freeze", variations: []variation{
