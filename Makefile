@@ -23,7 +23,7 @@ test-package: package
 	deploy/check.sh $(VERSION) $(ARCHES)
 
 # These only compute, so they run in the background, on whatever time the others leave.
-COMPUTING := ./ctrl/... ./cmd/internal/store ./testbed/model ./testbed/sim
+COMPUTING := ./ctrl/... ./cmd/internal/store ./historian/archive ./historian/journal ./historian/store ./historian/trend ./testbed/model ./testbed/sim
 
 # The others run one package at a time, because real pairs keep time best on a quiet
 # machine. Never cached, because Go cannot see that some tests build the program.
