@@ -61,6 +61,9 @@ type view struct {
 
 	// These two are of the present round. handover is the gap at its first change of writer.
 	gap, handover time.Duration
+	// still is its longest time without a new cycle. A writer repeats its outputs while a task hangs, which the gap does not show.
+	still time.Duration
+	rose  time.Time
 }
 
 func newObserver(takeoverAfter time.Duration) *observer {
@@ -187,6 +190,9 @@ func (v *view) add(at time.Time, unit string, newCycle bool) {
 	} else if newCycle {
 		v.cycles++
 	}
+	if newCycle {
+		v.still, v.rose = max(v.still, at.Sub(cmp.Or(v.rose, at))), at
+	}
 	v.wroteAt = at
 }
 
@@ -213,7 +219,7 @@ func (o *observer) view() (v view) {
 // beginRound measures afresh from the latest write.
 func (o *observer) beginRound() (v view) {
 	o.locked(func() {
-		o.seen.gap, o.seen.handover = 0, 0
+		o.seen.gap, o.seen.handover, o.seen.still = 0, 0, 0
 		v = o.seen
 	})
 	return v

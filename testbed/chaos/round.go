@@ -46,7 +46,7 @@ type outcome struct {
 func (o outcome) details() string {
 	var text string
 	if o.job != nil {
-		text = ", " + o.job.report.Outcome
+		text = fmt.Sprintf(", %s, no new cycle for %.1f ms, machine stalled %.1f ms", o.job.report.Outcome, milliseconds(o.job.still), milliseconds(o.job.stall))
 	}
 	if o.outage > 0 {
 		text += fmt.Sprintf(", reroute %.1f ms", milliseconds(o.outage))
@@ -109,7 +109,7 @@ func (r *run) round(ctx context.Context, v variation, seed uint64) (outcome, err
 	t.checkWatchdogs()
 	after := r.observer.view()
 	o := outcome{from: t.before.writer, to: after.writer, gap: after.gap, handover: after.handover, clientGap: r.clients.TakeGap(), outage: outage, toSafe: t.toSafe, deploy: t.deploy}
-	t.judgeUpgrade(&o)
+	t.judgeUpgrade(&o, after.still)
 	if t.restoreTraffic(); t.err == nil && r.traffic != nil {
 		o.stall = r.traffic.stream.TakeStall()
 	}

@@ -53,8 +53,10 @@ type job struct {
 	// detached: no command is following it.
 	detached        bool
 	began, struckAt time.Time
-	report          upgrade.Report
-	exit            error
+	// still is the longest time without a new cycle, and stall the machine's longest.
+	still, stall time.Duration
+	report       upgrade.Report
+	exit         error
 }
 
 // newJob is an upgrade to the sound build that does not run.

@@ -132,6 +132,17 @@ func TestAGapMustBeJustified(t *testing.T) {
 	}
 }
 
+func TestRepeatedOutputsDoNotHideAHang(t *testing.T) {
+	var v view
+	for i, at := 0, time.Now(); i <= 5; i, at = i+1, at.Add(10) {
+		v.add(at, "A", i%5 == 0)
+		v.take(at)
+	}
+	if v.gap != 10 || v.still != 50 {
+		t.Errorf("got %+v", v)
+	}
+}
+
 func TestAFaultCountsInTheStepWhereItFell(t *testing.T) {
 	at := time.Now()
 	j := &job{fault: "command killed", aimed: true, struckAt: at, report: upgrade.Report{Ended: at.Add(2), Events: []upgrade.Event{

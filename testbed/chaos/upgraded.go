@@ -40,13 +40,13 @@ type installed struct {
 }
 
 // judgeUpgrade follows settle.
-func (t *trial) judgeUpgrade(o *outcome) {
+func (t *trial) judgeUpgrade(o *outcome, still time.Duration) {
 	j, f := t.job, t.fleet
 	if j == nil || t.err != nil {
 		return
 	}
 	o.job, j.struckAt = j, t.struckAt
-	stall := f.stalls.Longest()
+	j.still, j.stall = still, f.stalls.Longest()
 	var boxes [2]installed
 	for i, u := range t.rig.Units {
 		var after standing
@@ -73,7 +73,7 @@ func (t *trial) judgeUpgrade(o *outcome) {
 	}
 	t.fail(j.judgeOutcome(t.countInLogs(j.evidence) > j.logged))
 	if !t.restarted {
-		t.judgeGap(o.gap, stall)
+		t.judgeGap(max(o.gap, still), j.stall)
 	}
 }
 

@@ -108,7 +108,7 @@ func (f *fleet) count(o outcome) {
 	counted := &u.Faults[i]
 	counted.Rounds++
 	counted.add(j.report.Outcome)
-	counted.MaxGap = max(counted.MaxGap, milliseconds(o.gap))
+	counted.MaxGap = max(counted.MaxGap, milliseconds(o.gap), milliseconds(j.still))
 	if j.driverLost {
 		counted.DriverLost++
 	}
