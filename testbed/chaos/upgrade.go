@@ -32,7 +32,7 @@ type job struct {
 	driver               *rig.Unit
 	compare, trial, wait time.Duration
 	allowDowngrade       bool
-	// outcomes are those that are right. Any other but "upgraded" may be a stall's doing.
+	// outcomes are those that are right, the first without a blow. Any other but "upgraded" may be a stall's doing.
 	outcomes []string
 	// reason must be part of the report's, and evidence of what a unit has logged since the start.
 	reason, evidence string

@@ -87,7 +87,11 @@ func TestEachCheckOfAnUpgradeCanFail(t *testing.T) {
 		"accepted":              {badAccepted, func(r *round) { r.outcomes = []string{upgrade.OutcomeRolledBack} }},
 		"needless refusal":      {upgradeFailed, func(r *round) { refused(r); r.outcomes = []string{upgrade.OutcomeUpgraded} }},
 		"another reason":        {upgradeFailed, func(r *round) { refused(r); r.reason = "cut short" }},
-		"defect never showed":   {upgradeFailed, func(r *round) { r.shown = false }},
+		"failed before the blow": {upgradeFailed, func(r *round) {
+			refused(r)
+			r.aimed, r.struckAt, r.outcomes = true, time.Now(), []string{upgrade.OutcomeUpgraded, upgrade.OutcomeRefused}
+		}},
+		"defect never showed": {upgradeFailed, func(r *round) { r.shown = false }},
 	} {
 		r := round{job: job{to: &build{Firmware: Firmware{Digest: "new"}}, outcomes: []string{upgrade.OutcomeUpgraded}, evidence: "some"}, shown: true}
 		r.report = upgrade.Report{Outcome: upgrade.OutcomeUpgraded, Comparison: &upgrade.Comparison{Reexecution: api.Reexecution{Cycles: 1}}}

@@ -134,6 +134,8 @@ func (j *job) judgeOutcome(shown bool) error {
 		return stuck{fmt.Errorf("%s: both units now run it", j.fault), badAccepted}
 	case !right || !strings.Contains(r.Reason, j.reason):
 		return suspect{upgradeFailed, what}
+	case j.aimed && r.Outcome != j.outcomes[0] && slices.Contains([]string{upgrade.StepRollBack, upgrade.StepRecord, afterTheEnd}, stepAt(r, j.struckAt)):
+		return suspect{upgradeFailed, what + ", before the fault"}
 	case j.evidence != "" && !shown:
 		return suspect{upgradeFailed, what + ", before the defect showed"}
 	}
