@@ -21,8 +21,8 @@ const (
 
 // bounds are the model's defines of the same names.
 type bounds struct {
-	start                                                   string
-	epochs, streams, commits, crashes, switchovers, retires int
+	start                                                          string
+	epochs, streams, commits, crashes, switchovers, retires, words int
 }
 
 // One search with every limit at its highest would not fit, so each of these goes far in one direction.
@@ -34,6 +34,7 @@ var (
 	blackout   = bounds{start: "Paired", epochs: 3, streams: 1, commits: 1, crashes: 2, retires: 1}
 	rejoin     = bounds{start: "Paired", epochs: 5, streams: 2, commits: 1, switchovers: 1}
 	crashJoin  = bounds{start: "Paired", epochs: 5, streams: 1, commits: 1, crashes: 1}
+	lastWord   = bounds{start: "Paired", epochs: 3, streams: 1, crashes: 1, words: 1}
 )
 
 var (
@@ -51,6 +52,7 @@ func TestPromisesHold(t *testing.T) {
 	}{
 		{"first start", firstStart}, {"join", join}, {"switchover", switchover},
 		{"switch back", switchBack}, {"blackout", blackout}, {"rejoin", rejoin}, {"crash and rejoin", crashJoin},
+		{"last word", lastWord},
 	}
 	tools := needTools(t)
 	var outputs []string
@@ -93,6 +95,7 @@ func TestEachSafeguardIsNeeded(t *testing.T) {
 		{"NO_DISK_BEFORE_VOTE", blackout, "oneWriter"},
 		{"NO_DISK_BEFORE_SYNC", bounds{start: "Joins", epochs: 3, streams: 1, crashes: 1}, "notStale"},
 		{"NO_DISCARD", blackout, "oneWriter"},
+		{"NO_WAIT_AFTER_WORD", lastWord, "oneWriter"},
 		// Not a safeguard but a limit: a restarted unit may start while a running copy is out of reach.
 		{"NO_EXCEPTION", blackout, "nothingLost"},
 	} {
@@ -149,8 +152,8 @@ func (c toolchain) search(t *testing.T, b bounds, without string, depth int) str
 	if err := os.WriteFile(filepath.Join(dir, modelFile), []byte(c.model), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	defines := fmt.Sprintf("-DSTART=%s -DEPOCHS=%d -DSTREAMS=%d -DCOMMITS=%d -DCRASHES=%d -DSWITCHOVERS=%d -DRETIRES=%d",
-		b.start, b.epochs, b.streams, b.commits, b.crashes, b.switchovers, b.retires)
+	defines := fmt.Sprintf("-DSTART=%s -DEPOCHS=%d -DSTREAMS=%d -DCOMMITS=%d -DCRASHES=%d -DSWITCHOVERS=%d -DRETIRES=%d -DWORDS=%d",
+		b.start, b.epochs, b.streams, b.commits, b.crashes, b.switchovers, b.retires, b.words)
 	if without != "" {
 		defines += " -D" + without
 	}

@@ -14,6 +14,9 @@
  * A unit in control is taken to write whenever its fence lets it, and to have one more
  * write in its kernel, which leaves when the fence next opens unless it is discarded.
  *
+ * A last word, if there are WORDS, may follow any crash and lie on its way for any time. It brings
+ * one more fact: when its wait is over, the writes of the start that it names have landed.
+ *
  * Abstracted. A state is the set of commits in it, and the stream carries it whole. An online
  * change is one of those commits, and what prepares it is left to testbed/sim.
  * A stored state is only its epoch. Left out are the conditions that only make a unit
@@ -26,7 +29,7 @@
  * running one that is as new. A grant may, if the running one is out of reach: see win.
  *
  * Bounds. model_test.go sets START and the limits on EPOCHS, STREAMS (for each start
- * of a unit), COMMITS, CRASHES and SWITCHOVERS, and whether a standby RETIRES.
+ * of a unit), COMMITS, CRASHES and SWITCHOVERS, whether a standby RETIRES, and WORDS.
  * Timeouts and losses have no limit.
  */
 
@@ -70,6 +73,10 @@ typedef Machine {
 	unsigned heard : 2;  /* the peer's newest stamp */
 	bit leading;
 	bit unbound;  /* promisedAt is never */
+	unsigned word : 2;     /* the start whose last word is on its way */
+	unsigned believed : 2; /* the peer's start, as in wire.Session */
+	bit ended;             /* the peer's last word has come since promisedAt */
+	bit wrote;             /* this start has been in control */
 	bit outdated; /* the write in its kernel is older than one of the peer's */
 	bit eligible; bit retiring;
 	unsigned stream : 3; bit whole;
@@ -144,6 +151,13 @@ hidden byte oneWriter, nothingLost, notStale, neverSuperseded;
 #ifndef NO_DISCARD
 #define NO_DISCARD 0
 #endif
+#ifndef NO_WAIT_AFTER_WORD
+#define NO_WAIT_AFTER_WORD 0
+#endif
+/* Its counterexample needs START=Joins, EPOCHS=4 and STREAMS=1, which the tests leave out for time. */
+#ifndef NO_BOOT_IN_WORD
+#define NO_BOOT_IN_WORD 0
+#endif
 /* This one takes out the exception to nothingLost, in win. */
 #ifndef NO_EXCEPTION
 #define NO_EXCEPTION 0
@@ -159,12 +173,15 @@ inline agePeer(from, to) {
 }
 
 /* promisedAt = now */
-inline promise() { m.unbound = false; agePeer(Now, Covered) }
+inline promise() { m.unbound = false; m.ended = false; agePeer(Now, Covered) }
 
 /* promisedAt + TakeoverAfter has passed. Without the fence, that stops nobody. */
 inline waitOutPromise() {
 	if
 	:: m.unbound -> m.unbound = false; reached(a vote spares the wait)
+	:: m.ended && !m.unbound -> /* freeAt. No lease has had the time to run out. */
+		peer.writes = (peer.wrote || NO_WAIT_AFTER_WORD -> peer.writes : Over);
+		reached(a last word spares the wait)
 	:: else -> if :: !NO_FENCE -> agePeer(Covered, Over) :: else fi
 	fi
 }
@@ -336,7 +353,7 @@ inline Commit() {
 }
 
 inline begin(from) {
-	m.begun = true; m.leading = true;
+	m.begun = true; m.leading = true; m.wrote = WORDS;
 	m.outdated = m.outdated && NO_DISCARD; /* Effects.Lead */
 	peer.outdated = peer.leading;
 	release(m.state);
@@ -452,6 +469,7 @@ inline send() {
 
 inline Receive(luck) {
 	again = false;
+	m.believed = (WORDS -> p.boot : 0);
 	m.unbound = m.unbound || (p.votes && meantForMe && !m.begun);
 	if
 	:: m.role == Seeking -> again = true
@@ -462,6 +480,17 @@ inline Receive(luck) {
 	if :: again -> hearSeeking(luck) :: else fi;
 	if :: p.role == Primary && (m.role == Joining || m.role == Standby) && forMyStream -> receiveStream(luck) :: else fi;
 	forget(p)
+}
+
+/* In lastword.go. What it does to the role is what a timeout does, and that may come at any moment. */
+inline hearLastWord() {
+	if
+	:: peer.word == m.believed || NO_BOOT_IN_WORD ->
+		m.ended = true;
+		if :: p.boot == peer.word -> forget(p) :: else fi
+	:: else -> reached(a last word comes too late)
+	fi;
+	peer.word = 0
 }
 
 /* ---- arbiter.go, and the witness's Record.Apply ---- */
@@ -495,6 +524,7 @@ inline restart() {
 	:: m.role == Joining -> reached(a crash in a join)
 	:: else
 	fi;
+	m.word = (WORDS -> m.boot : 0); m.believed = 0; m.wrote = false;
 	m.boot++;
 	standDown();
 	m.retiring = false; m.leadBoot = 0; m.leadStream = 0;
@@ -514,6 +544,7 @@ inline start(u) {
 		unit[u].role = Primary; unit[u].epoch = 1; unit[u].standing = Alone; unit[1].stale = true
 	:: START == Paired ->
 		unit[u].role = (u == 0 -> Primary : Standby); unit[u].epoch = 2; unit[u].standing = InSync; unit[u].partner = 1;
+		unit[u].believed = WORDS; unit[0].wrote = WORDS;
 		unit[0].phase = Shared; unit[0].leadBoot = 1; unit[0].leadStream = 1; unit[0].streaming = true; unit[0].confirmed = true;
 		unit[0].begun = true; unit[0].leading = true; unit[0].lease = Covered; unit[0].writes = Covered;
 		unit[1].stream = 1; unit[1].whole = true; unit[1].heard = Covered
@@ -538,6 +569,7 @@ active [2] proctype Unit() {
 	:: step(true) send() end
 	:: step(p.sent) Receive(true) end
 	:: step(p.sent && (p.role == Primary || (p.role == Seeking && (!p.live || p.votes)))) Receive(false) end
+	:: step(peer.word != 0) hearLastWord() end
 	:: step(m.saveBusy) Saved() end
 
 	:: step(claiming && !q.present && m.grant == 0) ask(Claim) end
