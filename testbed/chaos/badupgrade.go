@@ -102,6 +102,8 @@ func (d defect) play(t *trial) {
 		j.to, err = t.fleet.defective(t.ctx, d.name)
 		return err
 	})
+	// A link loads the machine, and may have moved control.
+	t.beginAgain()
 	j.evidence = "sabotage: " + d.name
 	// The defect ends the step in which it shows, so that may be given any time.
 	switch d.name {

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 
@@ -123,7 +124,7 @@ func (tc *toolchain) link(ctx context.Context, path, tags string, variables ...s
 	args := append([]string{"build", "-tags", tags, "-ldflags", ldflags, "-o", linked}, tc.flags...)
 	cmd := exec.CommandContext(ctx, tc.goCommand, append(args, "./"+mainPackage)...)
 	var output bytes.Buffer
-	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = tc.source, append(tc.env, "GOTMPDIR="+folder), &output, &output
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = tc.source, slices.Concat(tc.env, []string{"GOTMPDIR=" + folder}), &output, &output
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: tc.builder}
 	cmd.Cancel = func() error { return unix.Kill(-cmd.Process.Pid, unix.SIGKILL) }
 	if err = cmd.Start(); err == nil {
