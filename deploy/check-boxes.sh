@@ -13,6 +13,7 @@ on() { nsenter --all --root --wd --target "${init[$1]}" env -i PATH=/usr/sbin:/u
 
 remove_boxes() {
   local result=$? box
+  trap '' INT TERM
   for box in "${!init[@]}"; do
     ((result == 0)) || on "$box" journalctl --no-pager -n 15 -u 'bumpless*' || true
     kill -KILL "${init[$box]}" || true

@@ -29,8 +29,8 @@ licences() {
 
 install -D -m 755 "$binary" "$root/usr/bin/bumpless"
 for unit in deploy/systemd/*.service; do
-  put "lib/systemd/system/${unit##*/}" <"$unit"
-  put "lib/systemd/system/${unit##*/}.d/hardening.conf" <deploy/systemd/hardening.conf
+  put "usr/lib/systemd/system/${unit##*/}" <"$unit"
+  put "usr/lib/systemd/system/${unit##*/}.d/hardening.conf" <deploy/systemd/hardening.conf
 done
 install -d -m 700 "$root"/etc/bumpless{,/project,/pairs}
 put etc/needrestart/conf.d/bumpless.conf <deploy/debian/needrestart.conf
@@ -47,7 +47,7 @@ licences | put usr/share/doc/bumpless/copyright
 # A tilde sorts 1.2.3-rc.1 before 1.2.3 for dpkg, too.
 debian_version=$(sed -E 's/^([0-9.]+)-/\1~/; s/-/./g' <<<"$version")
 size=$(find "$root" -type f -printf '%s\n' | awk '{ kb += int(($1 + 1023) / 1024) } END { print kb }')
-sums=$(cd "$root" && find lib usr -type f -print0 | LC_ALL=C sort -z | xargs -0 md5sum)
+sums=$(cd "$root" && find usr -type f -print0 | LC_ALL=C sort -z | xargs -0 md5sum)
 put DEBIAN/md5sums <<<"$sums"
 put DEBIAN/conffiles <deploy/debian/conffiles
 sed "s/@VERSION@/$debian_version/; s/@ARCH@/$arch/; s/@SIZE@/$size/" deploy/debian/control | put DEBIAN/control
