@@ -9,7 +9,7 @@ BUILD = go build -trimpath -ldflags '-X bumpless/failover/firmware.stamp=bumples
 # A build falls back on 0.0.0-dev if it cannot read its version.
 build:
 	$(BUILD) -o bin/bumpless ./cmd/bumpless
-	@bin/bumpless version | grep -qwF -e '$(VERSION)' || { echo 'VERSION=$(VERSION) is not of the form 1.2.3 or 1.2.3-rc.1' >&2; exit 1; }
+	@bin/bumpless version | grep -qF 'bumpless $(VERSION) for' || { echo 'VERSION=$(VERSION) is not of the form 1.2.3 or 1.2.3-rc.1' >&2; exit 1; }
 
 package: build
 	set -e; for arch in $(ARCHES); do \
