@@ -122,6 +122,7 @@ func (s *Set) vacate(v *app.View, memory []byte, emit func(*Event)) (oldest *sys
 
 // settle brings a slot to a condition. Without a cause it keeps its text.
 func (s *Set) settle(v *app.View, sl *systemSlot, c *Cause, condition code, emit func(*Event)) {
+	worse := c != nil && c.Severity > sl.severity && condition&^sl.code == 0 // and yet no news to follow
 	if c != nil {
 		clear(sl.text[copy(sl.text[:], cut(c.Text, len(sl.text))):])
 		copy(sl.name[copy(sl.name[:], SystemPrefix):], c.ID)
@@ -129,6 +130,11 @@ func (s *Set) settle(v *app.View, sl *systemSlot, c *Cause, condition code, emit
 	}
 	m, now := s.systemMachine(sl), edge{time: v.Wall, code: condition}
 	m.follow(now, emit)
+	if from := m.state(System); worse && !m.is(silent) {
+		m.count++
+		m.announce(v.Wall)
+		m.record(Raise, from, now, false, emit)
+	}
 	if m.is(shelved) && v.Clock >= m.shelvedUntil {
 		m.resume(shelved, Expire, now, false, emit)
 	}

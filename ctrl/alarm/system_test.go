@@ -94,3 +94,22 @@ func TestSelect(t *testing.T) {
 		}
 	}
 }
+
+func TestASystemAlarmThatGetsWorseIsRaisedAgain(t *testing.T) {
+	for _, slots := range []int{1, 2} { // in the sum alarm, and in a place of its own
+		r, name := newRig(t, none, slots), map[int]string{1: "system:more", 2: "system:disk"}[slots]
+		at := func(severity uint16) {
+			r.set.Reconcile(r.view(), []alarm.Cause{{ID: "disk", Severity: severity}}, nil, r.memory, r.emit)
+		}
+		at(300)
+		must(0, r.command(name, alarm.Ack, 0))
+		r.expect(t, name+" raise unacknowledged", name+" ack acknowledged")
+		at(900)
+		at(900)
+		r.expect(t, name+" raise unacknowledged")
+		at(500)
+		must(0, r.command(name, alarm.Shelve, interval))
+		at(900)
+		r.expect(t, name+" shelve shelved")
+	}
+}
