@@ -20,15 +20,30 @@ const (
 // lasting measures how long a condition has held.
 type lasting struct{ since time.Time }
 
-func (l *lasting) beyond(limit time.Duration, holds bool) bool {
+func (l *lasting) beyond(now time.Time, limit time.Duration, holds bool) bool {
 	if !holds || l.since.IsZero() {
-		l.since = time.Now()
+		l.since = now
 	}
-	return time.Since(l.since) > limit
+	return now.Sub(l.since) > limit
+}
+
+type peerWatch struct{ behind, unheard lasting }
+
+// troubles takes a nil p, and the failure, for a peer that is not heard.
+func (w *peerWatch) troubles(now time.Time, p *query.Peer, inSync bool, failure error) (causes []talk.Cause) {
+	if w.behind.beyond(now, behindLimit, p != nil && p.RecordsToFetch+p.FramesToFetch > 0) {
+		causes = append(causes, talk.Cause{ID: talk.Behind, Text: fmt.Sprintf(
+			"%d records and %d frames of samples are only on the other unit so far: keep that running until they are fetched", p.RecordsToFetch, p.FramesToFetch)})
+	}
+	if w.unheard.beyond(now, unheardLimit, p == nil && inSync) {
+		causes = append(causes, talk.Cause{ID: talk.NoPeer, Text: fmt.Sprintf(
+			"the other unit's historian cannot be reached, so nothing is filled in: allow TCP between the units on the pair's port (%v)", failure)})
+	}
+	return causes
 }
 
 func (c *child) keepReporting(ctx context.Context) {
-	var behind, unheard lasting
+	var watch peerWatch
 	for pause := time.Duration(0); talk.Pause(ctx, pause); pause = talk.Turn {
 		r := &talk.Report{Ready: true, LastRows: c.store.LastRows()}
 		add := func(id, format string, args ...any) {
@@ -55,12 +70,7 @@ func (c *child) keepReporting(ctx context.Context) {
 		if damage := c.store.Damage(); len(damage) > 0 {
 			add(talk.Damage, "damaged history is set aside in %d file(s), among them %s (%s): check the disk, then delete them", len(damage), damage[0].File, damage[0].Cause)
 		}
-		if p := r.Status.Peer; behind.beyond(behindLimit, p != nil && p.RecordsToFetch+p.FramesToFetch > 0) {
-			add(talk.Behind, "%d records and %d frames of samples are only on the other unit so far: keep that running until they are fetched", p.RecordsToFetch, p.FramesToFetch)
-		}
-		if unheard.beyond(unheardLimit, peer == nil && c.told.Load().InSync) {
-			add(talk.NoPeer, "the other unit's historian cannot be reached, so nothing is filled in: allow TCP between the units on the pair's port (%v)", c.peer.Failure())
-		}
+		r.Troubles = append(r.Troubles, watch.troubles(time.Now(), r.Status.Peer, c.told.Load().InSync, c.peer.Failure())...)
 		c.report.Store(r)
 	}
 }
