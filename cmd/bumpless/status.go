@@ -77,7 +77,7 @@ func writeStatus(out io.Writer, s api.Status) error {
 	clockRows(row, s.Clock)
 	exchangeRows(row, s.Exchange)
 	applicationRows(row, s)
-	row("history", historyText(s.History, paired))
+	row("history", historyText(s.History, paired, s.State == api.StateInSync))
 	if v := s.Supervisor; v != nil {
 		row("supervisor", joined("; ", "slot "+v.Slot, "watchdog: "+either(v.Watchdog == "", "none", v.Watchdog),
 			either(v.Restarts == 0, "", fmt.Sprintf("restarts: %d, the last as the controller %s", v.Restarts, v.LastEnd))))

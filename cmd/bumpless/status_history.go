@@ -6,7 +6,7 @@ import (
 	"bumpless/historian/query"
 )
 
-func historyText(h query.Status, paired bool) string {
+func historyText(h query.Status, paired, inSync bool) string {
 	if !h.Running {
 		return "NOT RUNNING; waiting in memory: " + sizeText(h.WaitingBytes)
 	}
@@ -20,6 +20,8 @@ func historyText(h query.Status, paired bool) string {
 		text += "; level with the peer"
 	case p.RecordsToFetch+p.FramesToFetch > 0:
 		text += fmt.Sprintf("; BEHIND the peer by %d records and %d cycles' samples", p.RecordsToFetch, p.FramesToFetch)
+	case !inSync:
+		text += "; nothing to fetch from the peer, which is not in sync"
 	default:
 		text += "; the peer is catching up"
 	}
