@@ -76,15 +76,16 @@ func (s *slot) restart() {
 }
 
 // Removed tells of each alarm that the passage ends while it is not idle. from is the old memory, which
-// stays as it is, and only the times of v are used.
+// stays as it is, and only the times of v are used. It is safe beside any call on either Set.
 func (c *Carry) Removed(from []byte, v *app.View, emit func(*Event)) {
 	if len(from) < c.from.Size() {
 		return
 	}
+	event := new(scratch)
 	for _, old := range c.removed {
 		a := &c.from.alarms[old]
 		sl := *at[slot](from, a.offset)
-		m := machine{life: &sl.life, settings: a.settings, event: &c.from.event}
+		m := machine{life: &sl.life, settings: a.settings, event: event}
 		m.catchUp(&sl, emit)
 		m.remove(v.Wall, emit)
 	}

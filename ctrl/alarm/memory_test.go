@@ -149,3 +149,15 @@ func BenchmarkStepOfAThousandAnalogAlarms(b *testing.B) {
 		r.set.Step(v, r.memory, nil)
 	}
 }
+
+// After a reset, the tasks step the very Set whose removed alarms are being told of.
+func TestRemovedSharesNothingWithStep(t *testing.T) {
+	r := newRig(t, compile("A, B : BOOL;", "x : INT;", ""), 0,
+		alarm.Declaration{Variable: "A", Kind: alarm.OnTrue}, alarm.Declaration{Variable: "B", Kind: alarm.OnTrue})
+	r.feed("A", true)
+	alarm.NewCarry(r.set, r.set, app.KeepNothing).Removed(bytes.Clone(r.memory), r.view(), func(e *alarm.Event) {
+		r.feed("B", true)
+		r.emit(e)
+	})
+	r.expect(t, "A raise unacknowledged", "B raise unacknowledged", "A remove normal")
+}
