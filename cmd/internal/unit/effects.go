@@ -40,6 +40,8 @@ func (e effects) Restart(state []byte) {
 }
 
 func (e effects) Copied() {
+	// A state from the disk that never came into control is no start.
+	e.history.started = ""
 	_, at, _ := e.machine.Checkpoint()
 	e.startOver(at.Seq, at.Clock, "the unit joined, and copied the primary's state")
 }
