@@ -68,10 +68,10 @@ func (u *unit) Control(ctx context.Context, c api.Command) error {
 			return err
 		}
 		copy(annex, a.rules.Whole().In(u.machine.State()))
-		if err := u.awaitRelease(ctx, u.restart(restart, room, kind.name, api.Who(ctx))); err != nil {
+		if err := u.awaitRelease(u.ctx, u.restart(restart, room, kind.name, api.Who(ctx))); err != nil {
 			return err
 		}
-		return u.recordRemoved(ctx, restart, annex)
+		return u.recordRemoved(restart, annex, recordsPerCommit)
 	})
 }
 
@@ -160,6 +160,7 @@ func (u *unit) restart(t *control.Transition, next []byte, event, who string) (s
 	if u.auditCommand(who, event, -1); who != "" {
 		event = "operator: " + event
 	}
+	u.recordFirstRemoved(t)
 	return u.commitEdit(event)
 }
 

@@ -125,10 +125,8 @@ func (t *task) commit(tenure uint64, c control.Cycle, used time.Duration) (seq u
 	t.forgetFreed()
 	b, d, state := u.edit(), &u.draft, u.variables()
 	t.app.shared.remember(1<<t.index, b)
-	for _, w := range u.writes {
-		if w.takenBy == t {
-			u.auditWrite(w, journal.Write)
-		}
+	for _, w := range t.taken {
+		u.auditWrite(w, journal.Write)
 	}
 	var sight flight.Sight
 	if t.Event == app.Cyclic {

@@ -179,10 +179,10 @@ func (u *unit) apply(ctx context.Context, running *application, next *version, c
 	if u.leads != s.lead {
 		return errLostControl
 	}
-	if err := u.awaitRelease(ctx, s.seq); err != nil {
+	if err := u.awaitRelease(u.ctx, s.seq); err != nil {
 		return err
 	}
-	if err := u.recordRemoved(ctx, change, s.annex); err != nil {
+	if err := u.recordRemoved(change, s.annex, 0); err != nil {
 		report.Warnings = append(report.Warnings, "the alarms and archives that this version removes are not all recorded: "+err.Error())
 	}
 	u.awaitKept(ctx, report)

@@ -1,7 +1,6 @@
 package unit
 
 import (
-	"context"
 	"slices"
 	"time"
 
@@ -128,17 +127,38 @@ func (u *unit) observeIdle(now time.Duration) {
 	}
 }
 
-// recordRemoved follows a transition, so that no alarm or open sum vanishes in silence. annex
-// is a copy of the old state's. The mutex is held, and given up.
-func (u *unit) recordRemoved(ctx context.Context, t *control.Transition, annex []byte) error {
+// removed gives the records that keep an alarm or an open sum from vanishing in silence. annex is the old state's.
+func removed(t *control.Transition, annex []byte, v *app.View, emit func(*journal.Record)) {
+	t.Removed(annex, v, func(e *alarm.Event) {
+		r := control.AlarmRecord(e)
+		emit(&r)
+	}, emit)
+}
+
+// recordFirstRemoved adds up to recordsPerCommit of them to a restart's commit, so
+// that they come before those of the same alarms as they are raised again.
+func (u *unit) recordFirstRemoved(t *control.Transition) {
+	room := recordsPerCommit
+	removed(t, u.app.rules.Whole().In(u.machine.State()), u.look(-1, fence.Now()), func(r *journal.Record) {
+		if room--; room >= 0 {
+			u.record(r)
+		}
+	})
+}
+
+// recordRemoved follows a transition, whether or not its client still waits, and records all
+// but the first done. annex is a copy. The mutex is held, and given up.
+func (u *unit) recordRemoved(t *control.Transition, annex []byte, done int) error {
 	v := app.View{Wall: u.clock.Now().UnixNano(), Clock: u.machine.Clock(fence.Now())}
 	var records []journal.Record
 	u.mu.Unlock()
-	t.Removed(annex, &v, func(e *alarm.Event) { records = append(records, control.AlarmRecord(e)) }, func(r *journal.Record) {
-		r.Row.Columns = slices.Clone(r.Row.Columns)
-		records = append(records, *r)
+	removed(t, annex, &v, func(r *journal.Record) {
+		if done--; done < 0 {
+			r.Row.Columns = slices.Clone(r.Row.Columns)
+			records = append(records, *r)
+		}
 	})
 	u.mu.Lock()
-	_, err := u.commitRecords(ctx, records...)
+	_, err := u.commitRecords(u.ctx, records...)
 	return err
 }

@@ -30,6 +30,7 @@ type write struct {
 	takenBy *task  // into the cycle that is running
 	seq     uint64 // the commit that holds it, once there is one
 	err     error
+	first   bool // of its request
 
 	// For the audit trail: was is the value that from stands for.
 	who, from, to string
@@ -70,10 +71,15 @@ func (u *unit) taker(w *write) int {
 
 func (w *write) waiting() bool { return w.seq == 0 && w.takenBy == nil && w.err == nil }
 
+// takeWrites takes each request whole, and no further one beyond maxWritten values: each costs
+// the commit a record, and all clients together could hold up a heartbeat or overfill the stream.
 func (u *unit) takeWrites(t *task) {
 	for _, w := range u.writes {
+		if w.first && len(t.taken) >= maxWritten {
+			return
+		}
 		if w.waiting() && u.taker(w) == t.index && !u.overtaken(w) {
-			w.takenBy = t
+			w.takenBy, t.taken = t, append(t.taken, w)
 			w.replaces(t.image.Image())
 			t.write(w.Offset, w.value)
 		}
@@ -82,6 +88,8 @@ func (u *unit) takeWrites(t *task) {
 
 // settleWrites ends a cycle. With neither a commit nor an error, its values wait for another.
 func (u *unit) settleWrites(t *task, seq uint64, err error) {
+	clear(t.taken)
+	t.taken = t.taken[:0]
 	for _, w := range u.writes {
 		if w.takenBy == t {
 			w.takenBy, w.seq, w.err = nil, seq, err
@@ -100,7 +108,7 @@ func (u *unit) carryWrites() {
 		if err == nil {
 			if value, ok := control.Restate(w.value, w.Variable, v); ok {
 				carried := u.app.newWrite(v, value, w.who)
-				carried.repeats, carried.quiet = w.repeats, w.quiet
+				carried.first, carried.repeats, carried.quiet = w.first, w.repeats, w.quiet
 				*w = *carried
 				continue
 			}
@@ -118,6 +126,7 @@ func (u *unit) write(ctx context.Context, writes []*write, event string) error {
 		w.replaces(u.variables())
 	}
 	lead := u.leads
+	writes[0].first = true
 	u.writes = append(u.writes, writes...)
 	// A value that nobody waits for must not land minutes later.
 	defer func() {

@@ -192,7 +192,7 @@ func (u *unit) startAfterOutage(ctx context.Context) {
 			Span: journal.Span{From: from.UnixNano(), To: from.Add(length).UnixNano()},
 		})
 		u.commitEdit(event)
-		return u.recordRemoved(u.ctx, start, annex)
+		return u.recordRemoved(start, annex, 0)
 	})
 }
 

@@ -29,6 +29,8 @@ func (u *unit) restore(w http.ResponseWriter, r *http.Request) {
 		api.Refuse(w, err)
 		return
 	}
+	// The historian goes on with a backup that has arrived, so its record must not depend on the client.
+	r = r.WithContext(api.WithWho(u.ctx, api.Who(r.Context())))
 	answer := heldAnswer{header: http.Header{}, code: http.StatusOK}
 	u.history.Handler().ServeHTTP(&answer, r)
 	var added query.Restored

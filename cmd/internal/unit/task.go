@@ -38,6 +38,8 @@ type task struct {
 	excused bool
 	// freed are the variables that have been unforced during the scan.
 	freed []app.Variable
+	// taken are the writes in the cycle. It commits them even if their clients have given up.
+	taken []*write
 
 	// awaited is a commit of the task that has yet to be released, or 0.
 	awaited     uint64
