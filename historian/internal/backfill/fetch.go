@@ -109,7 +109,7 @@ func (p *Peer) Lacks() []store.Range {
 		return n < 0 || trend.Position{Era: r.Era, N: r.First}.Compare(trend.Position{Era: held[n].Era, N: held[n].Last}) > 0
 	}
 	newest := slices.DeleteFunc(own.Lacks(before.Holdings), func(r store.Range) bool { return !isNewest(r) })
-	all := append(newest, slices.DeleteFunc(own.Lacks(latest.Holdings), isNewest)...)
+	all := slices.Concat(newest, slices.DeleteFunc(own.Lacks(latest.Holdings), isNewest))
 	frames := slices.DeleteFunc(slices.Clone(all), func(r store.Range) bool { return !r.Frames })
 	return append(slices.DeleteFunc(all, func(r store.Range) bool { return r.Frames }), frames...)
 }
