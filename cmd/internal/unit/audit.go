@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"fmt"
+	"strings"
 	"time"
 
 	"bumpless/cmd/internal/control"
@@ -137,7 +138,7 @@ func (u *unit) auditApplication(now time.Duration) {
 
 // announceSwitchover commits who asks for one, or with "" that nobody does any longer.
 func (u *unit) announceSwitchover(who string) {
-	if u.mayCommit(fence.Now()) && !u.greetingOwed {
+	if u.mayCommit(fence.Now()) && !u.greetingOwed && !u.machine.Switching() {
 		u.edit().History.Switcher = control.NameOf(who)
 		u.commitIfChanged()
 	}
@@ -158,5 +159,20 @@ func (u *unit) auditCommand(who, command string, task int) {
 func (u *unit) auditWrite(w *write, action string) {
 	if !w.quiet && (w.from != w.to || !w.repeats) {
 		u.audit(journal.Record{Action: action, Subject: w.Name, Who: w.who, From: w.from, To: w.to})
+	}
+}
+
+// auditEndedForces records the forces that the draft has lost. Those that it keeps are in their old order.
+func (u *unit) auditEndedForces(before *control.Forces, why string) {
+	var kept []string
+	for f := range u.draft.block.Forces.All() {
+		kept = append(kept, string(f.Name))
+	}
+	for f := range before.All() {
+		if len(kept) > 0 && strings.EqualFold(kept[0], string(f.Name)) {
+			kept = kept[1:]
+		} else {
+			u.audit(journal.Record{Action: journal.Unforce, Subject: string(f.Name), Text: "ended by " + why})
+		}
 	}
 }

@@ -100,3 +100,17 @@ func TestARestoreIsAuditedThoughItsClientHangsUp(t *testing.T) {
 	p.must(request.Write(conn), conn.Close())
 	p.awaitTrail(u, "history", "restore history >")
 }
+
+func TestAForceThatEndsByItselfIsAudited(t *testing.T) {
+	p := newHistoryPair(t)
+	u := p.started()
+	p.do("force", "Setpoint=1", "Main.Table[1]=2", "Input=3")
+	p.edit("plant.st", "ARRAY[0..1]", "ARRAY[0..0]")
+	p.do("deploy", "--yes", "--accept-losses")
+	for _, action := range []api.Action{api.ActionWarm, api.ActionCold} {
+		_, err := u.Client.Control(t.Context(), api.Command{Action: action})
+		p.must(err)
+	}
+	p.awaitTrail(u, "Setpoint Main.Table* Input", "force Setpoint 0>1", "force Main.Table[1] 0>2", "force Input 1234>3",
+		"unforce Main.Table[1] >", "unforce Setpoint >", "unforce Input >")
+}

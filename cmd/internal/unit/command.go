@@ -170,6 +170,7 @@ func (u *unit) editRestart(t *control.Transition, next []byte) *control.Block {
 	b, d, state := u.edit(), &u.draft, u.machine.State()[:u.app.rules.Offset()]
 	*b = *control.Of(next)
 	d.changes = delta.Append(d.changes, 0, state, next[:len(state)])
+	u.auditEndedForces(&u.block().Forces, "a restart")
 	d.note.recorder = flight.AppendRestart(nil, t.Keep)
 	for _, t := range u.app.tasks {
 		t.stale = true

@@ -19,8 +19,9 @@ const swapPatience = 2 * time.Second
 // swap is the primary's wait for the moment to change the application.
 type swap struct {
 	acceptLosses bool
-	// annex takes the old version's, as the swap finds it.
-	annex []byte
+	// These take the old version's, as the swap finds them.
+	annex  []byte
+	forces control.Forces
 	// readyAt is when both units had the new version ready; 0 until then.
 	readyAt time.Duration
 
@@ -89,8 +90,13 @@ func (u *unit) trySwap(now time.Duration) {
 		return
 	}
 	copy(s.annex, u.app.rules.Whole().In(u.machine.State()))
+	s.forces = u.block().Forces
 	s.seq, _ = u.machine.Swap(now)
 	s.took = time.Since(s.at)
+	if u.mayCommit(now) && u.edit().Forces.Len() != s.forces.Len() {
+		u.auditEndedForces(&s.forces, "a change of application")
+		u.commitEdit("")
+	}
 	u.tickBy(now)
 }
 
