@@ -140,7 +140,7 @@ func TestDropsAreCounted(t *testing.T) {
 	for name, frames := range map[string][][]byte{
 		"dropped_unknown_pair": {request(2, 1, 6, wire.Ask, 0)},
 		"dropped_wrong_key":    {wire.NewCodec(id, testPair(1).Key).SealRequest(wire.Header{Boot: 1, Counter: 99}, wire.Request{})},
-		"dropped_version":      {append([]byte("BL\x02"), good[3:]...)},
+		"dropped_version":      {append([]byte{'B', 'L', wire.Spoken().Newest + 1}, good[3:]...)},
 		"dropped_replay":       {request(0, 1, 5, wire.Ask, 0), request(0, 1, 4, wire.Claim, 0)},
 		"dropped_malformed": {nil, good[:20], request(0, 1, 7, wire.Claim+1, 0),
 			wire.NewCodec(id, testPair(0).Key).SealReply(wire.Header{}, wire.Reply{})},
