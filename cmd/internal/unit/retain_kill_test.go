@@ -84,7 +84,7 @@ func (w saveWatch) commits() (metaPages [2][2 * 4096]byte) {
 // killInSave kills the unit soon after a write. It reports whether that
 // is proven to be inside a save: pages were written, and none was committed.
 func (p *pair) killInSave(delay time.Duration) bool {
-	w := p.watchSaves()
+	w, pid := p.watchSaves(), p.a.PID()
 	defer unix.Close(w.fd)
 	// The save at the start holds the values that are stored already, so tearing it would not show.
 	for began := time.Now(); w.wrote(saveQuiet); {
@@ -98,7 +98,8 @@ func (p *pair) killInSave(delay time.Duration) bool {
 	}
 	pause := unix.NsecToTimespec(int64(delay))
 	_ = unix.Nanosleep(&pause, nil)
-	p.must(p.a.Kill())
+	// Kill first looks for the historian, which takes longer than a save.
+	p.must(unix.Kill(pid, unix.SIGKILL), p.a.Kill())
 	return w.commits() == before
 }
 
